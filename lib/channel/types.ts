@@ -1,0 +1,214 @@
+import type { EventEmitter } from "node:events";
+
+/** Where a channel sends, and in what form. */
+export interface RemoteOptions {
+  /** An IPv4 or IPv6 literal. */
+  address?: string;
+  port?: number;
+  /** The outbound codec: 0 PCMU (default), 8 PCMA or 9 G.722. */
+  codec?: number;
+  /** The payload type of DTMF, both ways. Default 101. */
+  rfc2833pt?: number;
+  ilbcpt?: number;
+  rtcpmux?: boolean;
+  icepwd?: string;
+  /** Refused: the channel never falls back to plain RTP when encryption was asked for. */
+  dtls?: { fingerprint?: { hash: string } | string; mode?: string; setup?: string };
+}
+
+/** An omitted key means `true`. */
+export interface Direction {
+  send?: boolean;
+  recv?: boolean;
+}
+
+export interface OpenOptions {
+  id?: string;
+  remote?: RemoteOptions;
+  local?: { icepwd?: string };
+  direction?: Direction;
+  rfc2833pt?: number;
+  /** The DSCP of outbound packets, 0 to 63. Default: the one given to `run()`. */
+  dscp?: number;
+  /** Set the RTP marker on the first audio packet after a gap or a change of source. */
+  markers?: boolean;
+  /** How long a digit relayed to this channel lasts: 240 ms (`fixed`, the default), or as pressed. */
+  dtmfduration?: "fixed" | "source";
+  forcelocal?: boolean;
+  nodeinstance?: string;
+}
+
+/** What the far end needs to know about a channel. */
+export interface LocalDescription {
+  port: number;
+  ssrc: number;
+  icepwd: string;
+  address: string;
+  privateaddress: string;
+  dtls: { fingerprint: string; enabled: boolean; icepwd: string };
+}
+
+export interface SoupFile {
+  wav?: string;
+  /** Milliseconds from the start of the file. */
+  start?: number;
+  stop?: number;
+  /** `true` plays for ever; a number is the count of plays in all. */
+  loop?: boolean | number;
+}
+
+/** A list of prompts, played without gaps. */
+export interface Soup {
+  files: SoupFile[];
+  loop?: boolean | number;
+  /** End the prompt on an inbound digit. */
+  interrupt?: boolean;
+  /** The same as `interrupt`. */
+  interupt?: boolean;
+}
+
+export interface RecordOptions {
+  file: string;
+  numchannels?: 1 | 2;
+  direction?: "in" | "out" | "both";
+  /** Powers are RMS in linear sample units, 0 to 32767. */
+  startabovepower?: number;
+  finishbelowpower?: number;
+  poweraveragepackets?: number;
+  /** Durations are milliseconds of audio written. */
+  minduration?: number;
+  maxduration?: number;
+  pause?: boolean;
+  finish?: boolean;
+}
+
+export interface PlayRecordOptions {
+  soup: Soup;
+  record: RecordOptions;
+  /** End the prompt on a digit or, with `bargeinpower`, on speech. */
+  interrupt?: boolean;
+  bargeinpower?: number;
+  bargeinpoweraveragepackets?: number;
+  /** Record during the prompt instead of after it. */
+  concurrent?: boolean;
+}
+
+export interface ReceptionReport {
+  valid: boolean;
+  cumulativelost: number;
+  /** Out of 256. */
+  fractionlost: number;
+  /** In RTP timestamp units. */
+  jitter: number;
+}
+
+/** The figures of a finished call. */
+export interface CloseStats {
+  in: { count: number; dropped: number; skip: number; mos: number };
+  out: { count: number; write: number; skip: number; drop: number };
+  tick: { count: number; meanus: number; maxus: number };
+  rtcp?: { in: ReceptionReport; out: ReceptionReport; rttms: number | null };
+}
+
+/** The figures of a call so far. */
+export interface ChannelStats extends CloseStats {
+  in: CloseStats["in"] & {
+    /** Datagrams that claim to be RTP but cannot be parsed, or are of no known protocol. */
+    malformed: number;
+    /** RTP packets refused because they came from someone other than the peer. */
+    strangers: number;
+    /** RFC 3550 interarrival jitter. */
+    jitterms: number;
+    /** The delay that the jitter buffer adds; 0 while nothing reads through it. */
+    bufferms: number;
+    /** 20 ms frames made up for lost or late packets. */
+    concealed: number;
+  };
+}
+
+export type PlayEndReason =
+  | "completed"
+  | "replaced"
+  | "stopped"
+  | "interrupted"
+  | "telephone-event"
+  | "mix"
+  | "channelclosed";
+
+export type PlayEvent =
+  | { action: "play"; event: "start"; reason: "new" }
+  | { action: "play"; event: "end"; reason: PlayEndReason }
+  | { action: "play"; event: "paused" | "resumed" };
+
+export interface RecordEvent {
+  action: "record";
+  event: "recording" | "recording.abovepower" | `finished.${string}`;
+  file: string;
+  /** The text after the dot in `event`. */
+  reason?: string;
+  filesize?: number;
+  /** Audio that a stalled disk cost; present only if there was some. */
+  lostms?: number;
+}
+
+export interface TelephoneEvent {
+  action: "telephone-event";
+  event: string;
+}
+
+export interface MixEvent {
+  action: "mix";
+  event: "start" | "finished";
+}
+
+export interface CloseEvent {
+  action: "close";
+  reason: string;
+  stats: CloseStats;
+}
+
+/** A problem that did not end the call. It reaches `em` under its own name only. */
+export interface WarningEvent {
+  action: "warning";
+  event: "unplayable" | "dtmf-overflow";
+  reason: string;
+  file?: string;
+}
+
+export type ChannelEvent = PlayEvent | RecordEvent | TelephoneEvent | MixEvent | CloseEvent;
+
+export type ChannelListener = (event: ChannelEvent) => void;
+
+export interface ChannelEvents {
+  all: [ChannelEvent];
+  play: [PlayEvent];
+  record: [RecordEvent];
+  "telephone-event": [TelephoneEvent];
+  mix: [MixEvent];
+  close: [CloseEvent];
+  warning: [WarningEvent];
+}
+
+/** One RTP session. Once it is closed, each method that returns a boolean returns `false`. */
+export interface Channel {
+  readonly id: string;
+  readonly uuid: string;
+  readonly local: LocalDescription;
+  readonly em: EventEmitter<ChannelEvents>;
+
+  close(reason?: string | object): boolean;
+  remote(remote: RemoteOptions): boolean;
+  direction(direction?: Direction): boolean;
+  echo(): boolean;
+  mix(other: Channel): boolean;
+  unmix(): boolean;
+  dtmf(digits: string): Promise<void>;
+  play(soup: Soup | { soup: Soup }): boolean;
+  stopplay(): boolean;
+  pauseplay(): boolean;
+  resumeplay(): boolean;
+  record(options: RecordOptions): boolean;
+  playrecord(options: PlayRecordOptions): boolean;
+  stats(): ChannelStats;
+  openchannel(options?: OpenOptions | ChannelListener, listener?: ChannelListener): Promise<Channel>;
+}
