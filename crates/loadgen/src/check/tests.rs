@@ -1,0 +1,217 @@
+//! Runs the checks on simulated programs, sound and faulty.
+
+use super::*;
+use crate::plan::Codec::{self, G722, Pcma, Pcmu};
+use crate::trace::Arrival;
+use crate::{FRAME_NS, FRAME_SAMPLES, SAMPLE_NS, script};
+
+const MS: i64 = 1_000_000;
+
+/// A frame inside the window, and inside the first member's burst in a conference.
+const FRAME: usize = 80;
+
+fn plan(codecs: &[Codec]) -> Plan {
+    let topology = if codecs.len() == 2 { Topology::Bridge } else { Topology::Conference(codecs.len()) };
+    Plan { codecs: codecs.to_vec(), topology, warmupms: 400, windowms: 2000 }
+}
+
+/// Sends each leg the sum of the others, after `process`, as a new stream `transit` later.
+fn simulate(plan: &Plan, transit: i64, process: impl Fn(usize, &mut Vec<i16>)) -> Vec<Trace> {
+    let sent_at: Vec<i64> = (0..plan.frames() as i64).map(|frame| frame * FRAME_NS).collect();
+    let trace = |leg: usize| {
+        let mut mix = vec![0; plan.frames() * FRAME_SAMPLES];
+        for other in (0..plan.legs()).filter(|&other| other != leg) {
+            add(&mut mix, &script::audio(plan, other));
+        }
+        process(leg, &mut mix);
+        let packets = script::packets(&mix, plan.codecs[leg], 1000 + leg as u64);
+        let arrivals = packets
+            .into_iter()
+            .zip(&sent_at)
+            .map(|(packet, at)| Arrival { at: at + transit, packet: Some(packet) });
+        Trace { sent: script::leg_packets(plan, leg), sent_at: sent_at.clone(), arrivals: arrivals.collect() }
+    };
+    (0..plan.legs()).map(trace).collect()
+}
+
+fn add(mix: &mut [i16], audio: &[i16]) {
+    mix.iter_mut().zip(audio).for_each(|(sum, sample)| *sum = sum.saturating_add(*sample));
+}
+
+fn with_audio(codecs: &[Codec], process: impl Fn(usize, &mut Vec<i16>)) -> Report {
+    let plan = plan(codecs);
+    judge(&plan, &simulate(&plan, MS, process))
+}
+
+/// Alters what the second leg receives.
+fn with_packets(codecs: &[Codec], alter: impl Fn(&mut Vec<Arrival>)) -> Report {
+    let plan = plan(codecs);
+    let mut traces = simulate(&plan, MS, |_, _| {});
+    alter(&mut traces[1].arrivals);
+    judge(&plan, &traces)
+}
+
+fn faults(report: &Report) -> (usize, usize, usize) {
+    (report.lost, report.garbled, report.surplus)
+}
+
+const BRIDGES: [&[Codec]; 3] = [&[Pcmu, Pcmu], &[Pcmu, Pcma], &[Pcmu, G722]];
+const CONFERENCE: &[Codec] = &[Pcmu, Pcmu, Pcmu];
+const ALL: [&[Codec]; 4] = [BRIDGES[0], BRIDGES[1], BRIDGES[2], CONFERENCE];
+
+#[test]
+fn percentiles_go_by_nearest_rank() {
+    let percentiles = Percentiles::of((1..=200).rev().map(|ms| ms * MS).collect());
+    assert_eq!(percentiles, Some(Percentiles { p50: 100.0, p99: 198.0, max: 200.0 }));
+    assert_eq!(Percentiles::of(Vec::new()), None);
+}
+
+#[test]
+fn a_sound_bridge_passes_with_its_true_delay() {
+    for codecs in BRIDGES {
+        for ms in [1, 45, 250] {
+            let plan = plan(codecs);
+            let report = judge(&plan, &simulate(&plan, ms * MS, |_, _| {}));
+            assert_eq!((report.packets, faults(&report)), (200, (0, 0, 0)), "{codecs:?}");
+            assert_eq!(report.delay.map(|delay| (delay.p50, delay.max)), Some((ms as f64, ms as f64)));
+        }
+    }
+}
+
+#[test]
+fn a_bridge_cannot_hide_delay_inside_the_audio() {
+    for codecs in BRIDGES {
+        let report = with_audio(codecs, |_, audio| audio.rotate_right(2 * FRAME_SAMPLES));
+        assert_eq!(report.delay.map(|delay| delay.p50), Some(41.0), "{codecs:?}");
+    }
+}
+
+#[test]
+fn a_reordered_packet_is_late_but_not_lost() {
+    for codecs in BRIDGES {
+        let report = with_packets(codecs, |arrivals| {
+            arrivals[FRAME].at += 30 * MS;
+            arrivals.swap(FRAME, FRAME + 1);
+        });
+        assert_eq!(faults(&report), (0, 0, 0), "{codecs:?}");
+        assert_eq!(report.delay.map(|delay| (delay.p50, delay.max)), Some((1.0, 31.0)));
+    }
+}
+
+#[test]
+fn one_lost_packet_is_counted() {
+    for codecs in ALL {
+        assert_eq!(
+            with_packets(codecs, |arrivals| drop(arrivals.drain(FRAME..=FRAME))).lost,
+            1,
+            "{codecs:?}"
+        );
+    }
+}
+
+#[test]
+fn a_leg_that_gets_nothing_loses_everything() {
+    for codecs in ALL {
+        assert_eq!(with_packets(codecs, Vec::clear).lost, 100, "{codecs:?}");
+    }
+}
+
+#[test]
+fn a_stream_that_stops_early_is_lost_from_there() {
+    for codecs in ALL {
+        let lost = with_packets(codecs, |arrivals| arrivals.truncate(70)).lost;
+        assert!((48..=50).contains(&lost), "{codecs:?}: {lost}");
+    }
+}
+
+#[test]
+fn a_duplicate_is_surplus() {
+    for codecs in ALL {
+        let report = with_packets(codecs, |arrivals| arrivals.insert(FRAME, arrivals[FRAME].clone()));
+        assert_eq!(faults(&report), (0, 0, 1), "{codecs:?}");
+    }
+}
+
+#[test]
+fn passthrough_must_keep_every_bit() {
+    let report = with_packets(BRIDGES[0], |arrivals| arrivals[FRAME].packet.as_mut().unwrap()[100] ^= 1);
+    assert_eq!(faults(&report), (0, 1, 0));
+}
+
+#[test]
+fn a_wrong_size_or_payload_type_is_garbled() {
+    let short = with_packets(BRIDGES[1], |arrivals| arrivals[FRAME].packet = None);
+    let mislabelled = with_packets(BRIDGES[1], |arrivals| arrivals[FRAME].packet.as_mut().unwrap()[1] = 0);
+    assert_eq!((faults(&short), faults(&mislabelled)), ((0, 1, 0), (0, 1, 0)));
+}
+
+#[test]
+fn one_silent_frame_is_garbled() {
+    for codecs in ALL {
+        let report = with_audio(codecs, |leg, audio| {
+            if leg == 1 {
+                audio[FRAME * FRAME_SAMPLES..][..FRAME_SAMPLES].fill(0);
+            }
+        });
+        assert!((1..=2).contains(&report.garbled), "{codecs:?}: {report:?}");
+    }
+}
+
+#[test]
+fn silent_quiet_or_wrong_audio_fails_throughout() {
+    let spoilers: [fn(&mut [i16]); 3] =
+        [|audio| audio.fill(0), |audio| audio.iter_mut().for_each(|sample| *sample /= 2), <[i16]>::reverse];
+    for codecs in ALL {
+        for spoil in spoilers {
+            let report = with_audio(codecs, |_, audio| spoil(audio));
+            // The conference has four bursts of 15 frames, each with two listeners.
+            let checked = if codecs == CONFERENCE { 120 } else { report.packets };
+            assert!(report.lost + report.garbled >= checked * 9 / 10, "{codecs:?}: {report:?}");
+        }
+    }
+}
+
+#[test]
+fn relabelling_is_not_transcoding() {
+    for codecs in &BRIDGES[1..] {
+        let plan = plan(codecs);
+        let report = with_packets(codecs, |arrivals| {
+            for (arrival, mut packet) in arrivals.iter_mut().zip(script::leg_packets(&plan, 0)) {
+                packet[1] = codecs[1].payload_type();
+                arrival.packet = Some(packet);
+            }
+        });
+        assert!(report.lost + report.garbled >= 95, "{codecs:?}: {report:?}");
+    }
+}
+
+#[test]
+fn conference_delay_counts_the_position_within_a_frame() {
+    for samples in [0, 100, 2 * FRAME_SAMPLES + 251, 10 * FRAME_SAMPLES] {
+        let plan = plan(CONFERENCE);
+        let report = judge(&plan, &simulate(&plan, 7 * MS, |_, audio| audio.rotate_right(samples)));
+        let ms = (7 * MS + samples as i64 * SAMPLE_NS) as f64 / 1e6;
+        assert_eq!(faults(&report), (0, 0, 0), "{samples}");
+        assert_eq!(report.delay, Some(Percentiles { p50: ms, p99: ms, max: ms }));
+    }
+}
+
+#[test]
+fn large_and_mixed_conferences_pass() {
+    assert_eq!(faults(&with_audio(&[Pcmu; 30], |_, _| {})), (0, 0, 0));
+    assert_eq!(faults(&with_audio(&[Pcmu, Pcma, G722], |_, _| {})), (0, 0, 0));
+}
+
+#[test]
+fn a_jitter_buffer_may_grow_during_a_burst() {
+    let report =
+        with_audio(CONFERENCE, |_, audio| audio[FRAME * FRAME_SAMPLES..].rotate_right(FRAME_SAMPLES));
+    assert_eq!(faults(&report), (0, 0, 0));
+    assert_eq!(report.delay.map(|delay| delay.max), Some(21.0));
+}
+
+#[test]
+fn a_member_must_not_hear_itself() {
+    let report = with_audio(CONFERENCE, |leg, audio| add(audio, &script::audio(&plan(CONFERENCE), leg)));
+    assert!(report.garbled > 0);
+}
