@@ -1,0 +1,69 @@
+//! Makes recordings to the same path take turns, in the order they were opened.
+//!
+//! Paths are compared as written, once made absolute: resolving links would mean touching the disk.
+
+use std::collections::HashMap;
+use std::path::{self, Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use super::lock;
+use super::pool::Waker;
+use super::sink::Status;
+
+#[derive(Default)]
+pub(super) struct Claims(Mutex<HashMap<PathBuf, Vec<Claimant>>>);
+
+struct Claimant {
+    status: Arc<Status>,
+    waker: Waker,
+    holds: bool,
+}
+
+impl Claims {
+    pub(super) fn register(self: &Arc<Self>, path: &Path, status: Arc<Status>, waker: Waker) -> Claim {
+        let path = path::absolute(path).unwrap_or_else(|_| path.into());
+        let claimant = Claimant { status: status.clone(), waker, holds: false };
+        lock(&self.0).entry(path.clone()).or_default().push(claimant);
+        Claim { claims: self.clone(), path, status }
+    }
+}
+
+/// A recording's interest in a path. Dropping it wakes the others that want the path.
+pub(super) struct Claim {
+    claims: Arc<Claims>,
+    path: PathBuf,
+    status: Arc<Status>,
+}
+
+impl Claim {
+    /// Absolute, so that a later change of working directory does not move the recording.
+    pub(super) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Takes the path, if it is free and no recording opened earlier is still to have it.
+    pub(super) fn acquire(&self) -> bool {
+        let mut paths = lock(&self.claims.0);
+        let Some(claimants) = paths.get_mut(&self.path) else { return false };
+        let opened = claimants.iter_mut().filter(|claimant| claimant.status.ticket().is_some());
+        match opened.min_by_key(|claimant| (!claimant.holds, claimant.status.ticket())) {
+            Some(first) if Arc::ptr_eq(&first.status, &self.status) => {
+                first.holds = true;
+                true
+            }
+            _ => false,
+        }
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        let mut paths = lock(&self.claims.0);
+        let Some(claimants) = paths.get_mut(&self.path) else { return };
+        claimants.retain(|claimant| !Arc::ptr_eq(&claimant.status, &self.status));
+        claimants.iter().for_each(|claimant| claimant.waker.wake());
+        if claimants.is_empty() {
+            paths.remove(&self.path);
+        }
+    }
+}

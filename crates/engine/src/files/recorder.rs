@@ -1,0 +1,137 @@
+//! The job that carries one recording from its ring to its file.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use rtpmesh_dsp::Resampler;
+use rtpmesh_dsp::wav::Format;
+
+use super::OnReport;
+use super::claims::Claim;
+use super::pool::{Job, Next};
+use super::sink::Drain;
+use super::writer::{Create, WavWriter};
+
+/// About the most audio that a killed process loses.
+const FLUSH: Duration = Duration::from_millis(400);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RecordingSpec {
+    pub path: PathBuf,
+    pub rate: u32,
+    pub channels: u8,
+}
+
+/// An opened sink gets `Opened`, unless its file cannot be created, and then exactly one `Closed`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Report {
+    Opened,
+    Closed {
+        /// The bytes in the file, header included; 0 if not even the header was written.
+        size: u64,
+        /// Audio left out because the disk was too far behind.
+        lost_ms: u64,
+        error: Option<RecordError>,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum RecordError {
+    #[error("cannot open the recording: {0}")]
+    Open(String),
+    #[error("cannot write the recording: {0}")]
+    Write(String),
+}
+
+pub(super) struct Recorder {
+    rate: u32,
+    channels: u8,
+    drain: Drain,
+    claim: Claim,
+    create: Create,
+    report: OnReport,
+    writer: Option<WavWriter>,
+    closed: bool,
+}
+
+impl Recorder {
+    pub(super) fn new(
+        spec: RecordingSpec,
+        drain: Drain,
+        claim: Claim,
+        create: Create,
+        report: OnReport,
+    ) -> Self {
+        let RecordingSpec { rate, channels, .. } = spec;
+        Self { rate, channels, drain, claim, create, report, writer: None, closed: false }
+    }
+
+    /// Writes what is queued, creating the file first if need be.
+    fn flush(&mut self) -> Result<(), RecordError> {
+        let write_error = |error: std::io::Error| RecordError::Write(error.to_string());
+        let writer = match self.writer {
+            Some(ref mut writer) => writer,
+            None => {
+                let created = self.create()?;
+                let writer = self.writer.insert(created);
+                let started = writer.start();
+                (self.report)(Report::Opened);
+                started.map_err(write_error)?;
+                writer
+            }
+        };
+        // Copied out first, so that the whole ring is free while a write stalls.
+        let mut bytes = Vec::new();
+        self.drain.take(|audio| bytes.extend(audio.iter().flat_map(|sample| sample.to_le_bytes())));
+        writer.append(&bytes).map_err(write_error)
+    }
+
+    fn create(&mut self) -> Result<WavWriter, RecordError> {
+        let Self { rate, channels, .. } = *self;
+        if channels == 0 || !Resampler::RATES.contains(&rate) {
+            return Err(RecordError::Open(format!("unsupported format: {channels} channels at {rate} Hz")));
+        }
+        let output =
+            (self.create)(self.claim.path()).map_err(|error| RecordError::Open(error.to_string()))?;
+        Ok(WavWriter::new(output, Format::pcm16(rate, channels)))
+    }
+
+    fn close(&mut self, error: Option<RecordError>) {
+        self.closed = true;
+        if error.is_some() {
+            self.drain.status.set_failed();
+        }
+        // The file is closed before anyone hears that it is complete.
+        let size = self.writer.take().map_or(0, |writer| writer.size());
+        let samples_per_second = (u64::from(self.rate) * u64::from(self.channels)).max(1);
+        let lost_ms = (self.drain.status.lost_samples() * 1000).div_ceil(samples_per_second);
+        (self.report)(Report::Closed { size, lost_ms, error });
+    }
+}
+
+impl Job for Recorder {
+    fn run(&mut self, stopping: bool) -> Next {
+        // Read first, so that the last turn sees everything the sink did.
+        let last_turn = stopping || self.drain.status.is_finished();
+        if self.drain.status.ticket().is_none() {
+            return if last_turn { Next::Done } else { Next::WhenWoken };
+        }
+        if self.writer.is_none() && !self.claim.acquire() {
+            return Next::WhenWoken;
+        }
+        match self.flush() {
+            Ok(()) if !last_turn => return Next::After(FLUSH),
+            result => self.close(result.err()),
+        }
+        Next::Done
+    }
+}
+
+impl Drop for Recorder {
+    /// Keeps the promise of one `Closed` after a panic, or a shutdown that could not wait.
+    fn drop(&mut self) {
+        if !self.closed && self.drain.status.ticket().is_some() {
+            self.close(Some(RecordError::Write("the recording was cut short".into())));
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! The job that walks a soup's files, trims and loops, and keeps a prompt's ring full.
+
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rtrb::Producer;
+
+use super::OnUnplayable;
+use super::cache::Cache;
+use super::clip::Clip;
+use super::error::Cause;
+use super::pool::{Job, Next};
+
+/// The ring holds a second, so this leaves 700 ms for a slow disk.
+const REFILL: Duration = Duration::from_millis(300);
+
+/// How often something is played in all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Plays {
+    /// Zero counts as once.
+    Times(u32),
+    Forever,
+}
+
+impl Plays {
+    fn exceeds(self, played: u32) -> bool {
+        match self {
+            Self::Times(times) => times > played,
+            Self::Forever => true,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SoupEntry {
+    pub path: PathBuf,
+    pub start_ms: u32,
+    /// From the start of the file; 0 means its end.
+    pub stop_ms: u32,
+    pub plays: Plays,
+}
+
+/// Files to play one after another, without gaps.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Soup {
+    pub entries: Vec<SoupEntry>,
+    pub plays: Plays,
+}
+
+pub(super) struct Player {
+    soup: Soup,
+    rate: u32,
+    ring: Producer<i16>,
+    cache: Arc<Cache>,
+    on_unplayable: OnUnplayable,
+    /// For each entry, whether it has been reported as unplayable.
+    reported: Vec<bool>,
+    current: Option<Playing>,
+    next_entry: usize,
+    passes: u32,
+    pass_had_audio: bool,
+}
+
+struct Playing {
+    entry: usize,
+    clip: Clip,
+    /// Never empty.
+    range: Range<u64>,
+    position: u64,
+    played: u32,
+}
+
+impl Player {
+    pub(super) fn new(
+        soup: Soup,
+        rate: u32,
+        ring: Producer<i16>,
+        cache: Arc<Cache>,
+        on_unplayable: OnUnplayable,
+    ) -> Self {
+        Self {
+            reported: vec![false; soup.entries.len()],
+            soup,
+            rate,
+            ring,
+            cache,
+            on_unplayable,
+            current: None,
+            next_entry: 0,
+            passes: 0,
+            pass_had_audio: false,
+        }
+    }
+
+    /// Opens the next playable entry. Each pass looks at the files afresh, so a long loop picks up a
+    /// file that was replaced or that could not be opened before.
+    fn advance(&mut self) -> Option<Playing> {
+        while !self.ring.is_abandoned() {
+            if self.next_entry == self.soup.entries.len() {
+                self.passes = self.passes.saturating_add(1);
+                if !self.pass_had_audio || !self.soup.plays.exceeds(self.passes) {
+                    break;
+                }
+                (self.next_entry, self.pass_had_audio) = (0, false);
+            }
+            let entry = self.next_entry;
+            self.next_entry += 1;
+            match self.open(entry) {
+                Ok(playing) => return Some(playing),
+                Err(cause) => self.report(entry, &cause),
+            }
+        }
+        None
+    }
+
+    fn open(&self, entry: usize) -> Result<Playing, Cause> {
+        let SoupEntry { ref path, start_ms, stop_ms, .. } = self.soup.entries[entry];
+        let clip = Clip::open(path, self.rate, &self.cache)?;
+        let position_of = |ms: u32| u64::from(ms) * u64::from(self.rate) / 1000;
+        let end = if stop_ms == 0 { clip.len() } else { position_of(stop_ms).min(clip.len()) };
+        let range = position_of(start_ms)..end;
+        if range.is_empty() {
+            return Err(Cause::NoAudio);
+        }
+        Ok(Playing { entry, clip, position: range.start, range, played: 0 })
+    }
+
+    /// Moves some audio into the ring, and returns whether the entry has more.
+    fn pour(&mut self, playing: &mut Playing) -> Result<bool, Cause> {
+        let audio = playing.clip.read(playing.position)?;
+        let count = (playing.range.end - playing.position).min(audio.len() as u64) as usize;
+        playing.position += self.ring.push_partial_slice(&audio[..count]).0.len() as u64;
+        self.pass_had_audio = true;
+        if playing.position < playing.range.end {
+            return Ok(true);
+        }
+        playing.position = playing.range.start;
+        playing.played = playing.played.saturating_add(1);
+        Ok(self.soup.entries[playing.entry].plays.exceeds(playing.played))
+    }
+
+    fn report(&mut self, entry: usize, cause: &Cause) {
+        if !std::mem::replace(&mut self.reported[entry], true) {
+            (self.on_unplayable)(&self.soup.entries[entry].path, &cause.to_string());
+        }
+    }
+}
+
+impl Job for Player {
+    fn run(&mut self, stopping: bool) -> Next {
+        while !stopping && !self.ring.is_abandoned() {
+            // Advancing before testing for room lets the feed learn of the end as early as possible.
+            let Some(mut playing) = self.current.take().or_else(|| self.advance()) else { break };
+            if self.ring.is_full() {
+                // With a second in hand, there is time to decode the whole file for later plays.
+                playing.clip.move_to(&self.cache);
+                self.current = Some(playing);
+                return Next::After(REFILL);
+            }
+            match self.pour(&mut playing) {
+                Ok(more) => self.current = more.then_some(playing),
+                Err(cause) => self.report(playing.entry, &cause),
+            }
+        }
+        Next::Done
+    }
+}
