@@ -1,0 +1,141 @@
+use std::io::Cursor;
+
+use proptest::prelude::*;
+use rtpmesh_dsp::g711;
+use rtpmesh_dsp::wav::{self, Format, FrameDecoder, WavError, tag};
+
+const AUDIO: [i16; 3] = [256, -512, 32512];
+
+fn chunk(id: &[u8], body: &[u8]) -> Vec<u8> {
+    [id, &(body.len() as u32).to_le_bytes(), body, &[0][..body.len() % 2]].concat()
+}
+
+fn format_body(tag: u16, channels: u16, bits: u16) -> Vec<u8> {
+    let format = Format { tag, channels, bits, block_align: channels * bits / 8, ..Format::pcm16(8000, 1) };
+    wav::header(&format, None)[20..36].to_vec()
+}
+
+fn extensible_body(tag: u16, channels: u16, bits: u16) -> Vec<u8> {
+    let guid_suffix = b"\0\0\0\0\x10\0\x80\0\0\xAA\0\x38\x9B\x71";
+    let extension = [&[22, 0, bits as u8, 0, 0, 0, 0, 0][..], &tag.to_le_bytes(), guid_suffix].concat();
+    [format_body(tag::EXTENSIBLE, channels, bits), extension].concat()
+}
+
+fn riff(chunks: &[&[u8]]) -> Vec<u8> {
+    chunk(b"RIFF", &[b"WAVE", &chunks.concat()[..]].concat())
+}
+
+fn pcm() -> Vec<u8> {
+    AUDIO.map(i16::to_le_bytes).concat()
+}
+
+fn read(file: &[u8]) -> Result<Vec<i16>, WavError> {
+    let layout = wav::parse(&mut Cursor::new(file))?;
+    let data = &file[layout.data_offset as usize..][..layout.data_len as usize];
+    let mut audio = vec![0; data.len()];
+    let count = FrameDecoder::new(&layout.format)?.decode(data, &mut audio);
+    Ok(audio[..count].to_vec())
+}
+
+#[test]
+fn the_header_is_the_canonical_one() {
+    let expected =
+        b"RIFF\x88\0\0\0WAVEfmt \x10\0\0\0\x01\0\x02\0\x80\x3E\0\0\0\xFA\0\0\x04\0\x10\0data\x64\0\0\0";
+    assert_eq!(&wav::header(&Format::pcm16(16000, 2), Some(100)), expected);
+}
+
+#[test]
+fn every_encoding_decodes_plain_or_extensible_with_any_channel_count() {
+    type Encode = fn(i16) -> Vec<u8>;
+    let encodings: [(u16, u16, Encode); 8] = [
+        (tag::PCM, 8, |x| vec![(x / 256 + 128) as u8]),
+        (tag::PCM, 16, |x| x.to_le_bytes().into()),
+        (tag::PCM, 24, |x| (i32::from(x) << 8).to_le_bytes()[..3].into()),
+        (tag::PCM, 32, |x| (i32::from(x) << 16).to_le_bytes().into()),
+        (tag::FLOAT, 32, |x| (f32::from(x) / 32768.0).to_le_bytes().into()),
+        (tag::FLOAT, 64, |x| (f64::from(x) / 32768.0).to_le_bytes().into()),
+        (tag::ULAW, 8, |x| vec![g711::linear_to_ulaw(x)]),
+        (tag::ALAW, 8, |x| vec![g711::linear_to_alaw(x)]),
+    ];
+    for (tag, bits, encode) in encodings {
+        let expected = match tag {
+            tag::ULAW => AUDIO.map(g711::linear_to_ulaw).map(g711::ulaw_to_linear),
+            tag::ALAW => AUDIO.map(g711::linear_to_alaw).map(g711::alaw_to_linear),
+            _ => AUDIO,
+        };
+        for channels in [1, 2, 6] {
+            let data = chunk(b"data", &AUDIO.map(|x| encode(x).repeat(channels.into())).concat());
+            for body in [format_body(tag, channels, bits), extensible_body(tag, channels, bits)] {
+                assert_eq!(read(&riff(&[&chunk(b"fmt ", &body), &data])).unwrap(), expected, "{tag} {bits}");
+            }
+        }
+    }
+}
+
+#[test]
+fn channels_are_averaged() {
+    let file = riff(&[&chunk(b"fmt ", &format_body(tag::PCM, 2, 16)), &chunk(b"data", &pcm())]);
+    assert_eq!(read(&file).unwrap(), [-128]);
+}
+
+#[test]
+fn other_chunks_are_passed_over_wherever_they_are() {
+    let (format, data) = (chunk(b"fmt ", &format_body(tag::PCM, 1, 16)), chunk(b"data", &pcm()));
+    let odd = chunk(b"LIST", b"odd");
+    let unpadded = &odd[..odd.len() - 1];
+    for file in [
+        riff(&[&odd, &format, &odd, &data, &odd]),
+        riff(&[&format, unpadded, &data]),
+        riff(&[&data, &format]),
+    ] {
+        assert_eq!(read(&file).unwrap(), AUDIO);
+    }
+    assert_eq!(read(&riff(&[&format, &chunk(b"data", &[]), &odd])).unwrap(), []);
+}
+
+#[test]
+fn a_wrong_length_gives_the_audio_that_is_there() {
+    for len in [Some(0), Some(1_000_000), None] {
+        assert_eq!(read(&[&wav::header(&Format::pcm16(8000, 1), len)[..], &pcm()].concat()).unwrap(), AUDIO);
+    }
+}
+
+#[test]
+fn what_cannot_be_played_is_named() {
+    let with_format = |body: Vec<u8>| riff(&[&chunk(b"fmt ", &body), &chunk(b"data", &pcm())]);
+    let header = |format: Format| wav::header(&format, None).to_vec();
+    for (file, message) in [
+        (with_format(format_body(0x11, 1, 4)), "unsupported format: IMA ADPCM"),
+        (with_format(extensible_body(0x55, 1, 0)), "unsupported format: MP3"),
+        (with_format(format_body(tag::EXTENSIBLE, 1, 16)), "unknown extensible subformat"),
+        (with_format(format_body(tag::PCM, 1, 64)), "PCM (WAV tag 0x0001, 64 bits)"),
+        (with_format(format_body(tag::PCM, 0, 16)), "no channels"),
+        (with_format(vec![1, 0]), "cut short"),
+        (header(Format::pcm16(0, 1)), "0 Hz"),
+        (header(Format::pcm16(8000, 1))[..40].to_vec(), "no data chunk"),
+        (header(Format { block_align: 4, bits: 24, ..Format::pcm16(8000, 1) }), "padded to 4 bytes"),
+        (riff(&[&[0; 100_000]]), "no format chunk"),
+        (b"ID3\x04".to_vec(), "unsupported format: MP3"),
+        (Vec::new(), "not a WAV file"),
+    ] {
+        let error = read(&file).unwrap_err().to_string();
+        assert!(error.contains(message), "{error}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(5000))]
+
+    /// `read` also checks that the audio lies inside the file.
+    #[test]
+    fn no_damage_causes_a_panic(
+        damage in prop::collection::vec((0..110usize, prop_oneof![Just(0), Just(0xFF), any::<u8>()]), 0..8),
+        len in 0..200usize,
+    ) {
+        let format = chunk(b"fmt ", &extensible_body(tag::FLOAT, 2, 32));
+        let mut file = riff(&[&chunk(b"LIST", b"odd"), &format, &chunk(b"data", &[0x7F; 32])]);
+        damage.into_iter().for_each(|(at, byte)| file[at] = byte);
+        file.truncate(len);
+        let _ = read(&file);
+    }
+}
