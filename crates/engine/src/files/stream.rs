@@ -46,6 +46,8 @@ pub(super) struct Stream {
     /// The audio last decoded, and its position.
     block: Vec<i16>,
     block_start: u64,
+    /// Audio before this position came from a filter that was still filling.
+    settled: u64,
 }
 
 impl Stream {
@@ -62,6 +64,7 @@ impl Stream {
             next_frame: 0,
             block: Vec::new(),
             block_start: 0,
+            settled: 0,
         };
         stream.restart_before(0)?;
         Ok((stream, metadata))
@@ -78,7 +81,7 @@ impl Stream {
         if position >= len {
             return Ok(&[]);
         }
-        if position < self.block_start || position > self.block_end() {
+        if position < self.block_start.max(self.settled) || position > self.block_end() {
             self.restart_before(position)?;
         }
         while position >= self.block_end() {
@@ -107,6 +110,7 @@ impl Stream {
         let periods = (position / output as u64).saturating_sub(run_up as u64);
         self.next_frame = periods * input as u64;
         self.block_start = periods * output as u64;
+        self.settled = position;
         self.block.clear();
         self.resampler.reset_aligned();
         let offset = self.data_offset + self.next_frame * self.decoder.frame_len() as u64;

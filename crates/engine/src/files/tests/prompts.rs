@@ -182,7 +182,9 @@ proptest! {
         let (mut stream, _) = Stream::open(&write_wav(dir.path(), "a.wav", from, &sine(from, len)), to).unwrap();
         let whole = stream.read_all().unwrap();
         prop_assert_eq!(whole.len(), (len * to as usize).div_ceil(from as usize));
-        for position in positions.iter().map(|position| position.index(whole.len())) {
+        // Each step back lands among the samples that only filled the filter for the read before.
+        let positions = positions.iter().map(|position| position.index(whole.len()));
+        for position in positions.flat_map(|position| [position, position.saturating_sub(25)]) {
             let part = stream.read(position as u64).unwrap();
             prop_assert!(!part.is_empty() && whole[position..].starts_with(part));
         }
