@@ -79,7 +79,8 @@ impl LowBand {
     #[inline(always)]
     pub(super) fn encode(&mut self, sample: i16) -> u8 {
         let (negative, magnitude) = self.predictor.error(sample);
-        let code = LOW_CODES[usize::from(negative)][low_interval(magnitude, self.step as i16) % 32];
+        let interval = low_interval(magnitude, self.step as i16);
+        let code = LOW_CODES.as_flattened()[usize::from(negative) * 32 + interval];
         self.adapt(code);
         code
     }

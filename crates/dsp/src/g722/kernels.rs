@@ -1,4 +1,4 @@
-//! The two steps of ADPCM that fit vector lanes, in SSE2 and in portable form, with equal results.
+//! The steps of G.722 that fit vector lanes, in SSE2 and in portable form, with equal results.
 
 #[cfg(not(target_arch = "x86_64"))]
 use portable as native;
@@ -11,6 +11,18 @@ const THRESHOLDS: [u16; 29] = [
     1339, 1458, 1612, 1765, 1980, 2195, 2557, 2919,
 ];
 const ZEROS: usize = 6;
+
+/// The filter bank's length, in pairs of samples.
+pub(super) const PAIRS: usize = 12;
+/// Outputs of the filter bank computed together.
+pub(super) const GROUP: usize = 4;
+pub(super) type Taps = [[i16; 2]; PAIRS];
+
+/// The filter's output at each of the first [`GROUP`] positions in `window`.
+#[inline(always)]
+pub(super) fn filter(window: &[[i16; 2]], taps: &Taps) -> [i32; GROUP] {
+    native::filter(window, taps)
+}
 
 /// Which of the lower band's 30 intervals holds `magnitude`. Neither argument is negative.
 #[inline(always)]
@@ -37,7 +49,15 @@ impl Zeros {
 
 #[cfg(any(test, not(target_arch = "x86_64")))]
 mod portable {
-    use super::{THRESHOLDS, ZEROS, Zeros};
+    use super::{GROUP, THRESHOLDS, Taps, ZEROS, Zeros};
+
+    #[inline(always)]
+    pub(super) fn filter(window: &[[i16; 2]], taps: &Taps) -> [i32; GROUP] {
+        std::array::from_fn(|start| {
+            let terms = window[start..].as_flattened().iter().zip(taps.as_flattened());
+            terms.map(|(&sample, &tap)| i32::from(sample) * i32::from(tap)).sum()
+        })
+    }
 
     #[inline(always)]
     pub(super) fn low_interval(magnitude: i16, step: i16) -> usize {
@@ -66,7 +86,7 @@ mod sse2 {
     use std::arch::x86_64::*;
     use std::mem::transmute;
 
-    use super::{THRESHOLDS, ZEROS, Zeros};
+    use super::{GROUP, THRESHOLDS, Taps, ZEROS, Zeros};
 
     /// Scaled so that the high half of a 16-bit product is the boundary, and padded with zeros.
     const SCALED_THRESHOLDS: [u16; 32] = {
@@ -83,6 +103,20 @@ mod sse2 {
         (nudges[ZEROS], nudges[ZEROS + 1]) = (0, 0);
         nudges
     };
+
+    #[inline(always)]
+    pub(super) fn filter(window: &[[i16; 2]], taps: &Taps) -> [i32; GROUP] {
+        // SAFETY: every x86-64 processor has SSE2, and any bits are valid as integers or as vectors.
+        unsafe {
+            let load = |pairs| transmute::<[[i16; 2]; GROUP], __m128i>(pairs);
+            let mut sums = _mm_setzero_si128();
+            for (k, &tap) in taps.iter().enumerate() {
+                let samples = load([window[k], window[k + 1], window[k + 2], window[k + 3]]);
+                sums = _mm_add_epi32(sums, _mm_madd_epi16(samples, load([tap; GROUP])));
+            }
+            transmute::<__m128i, [i32; GROUP]>(sums)
+        }
+    }
 
     #[inline(always)]
     pub(super) fn low_interval(magnitude: i16, step: i16) -> usize {
@@ -140,6 +174,14 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn the_vector_filter_matches_the_portable_one(
+            window in any::<[[i16; 2]; PAIRS + GROUP - 1]>(),
+            taps in prop::array::uniform12([-2000i16..2000, -2000i16..2000]),
+        ) {
+            prop_assert_eq!(filter(&window, &taps), portable::filter(&window, &taps));
+        }
+
         /// Long runs of one value drive the weights to their limits.
         #[test]
         fn the_vector_predictor_matches_the_portable_one(
