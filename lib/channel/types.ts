@@ -212,3 +212,36 @@ export interface Channel {
   stats(): ChannelStats;
   openchannel(options?: OpenOptions | ChannelListener, listener?: ChannelListener): Promise<Channel>;
 }
+
+export interface RunOptions {
+  /** Each channel takes an even port and the one above it, from `start` up to but not including `end`. */
+  ports?: { start?: number; end?: number };
+  /** Media threads. Default: one for each core. */
+  workers?: number;
+  /** Default `auto`: io_uring where the system allows it. */
+  io?: "auto" | "uring" | "portable";
+  /** The IP address to listen on. Default: all of them, IPv4 and IPv6. */
+  bind?: string;
+  /** The DSCP of outbound packets. Default 46 (EF). */
+  dscp?: number;
+}
+
+export interface EngineStats {
+  channel: { current: number; available: number; totalcreated: number; totalclosed: number };
+  workercount: number;
+  /** The I/O back end in use; absent until the engine has started. */
+  io?: "uring" | "portable";
+}
+
+export interface SoundFileInfo {
+  audioformat: number;
+  channelcount: number;
+  samplerate: number;
+  samplealignment: number;
+  byterate: number;
+  bitdepth: number;
+  chunksize: number;
+  fmtchunksize: number;
+  /** The bytes of audio. */
+  subchunksize: number;
+}

@@ -1,1 +1,12 @@
+//! The Node.js binding. It converts values and holds no logic; `lib/channel` has checked them already.
 
+mod engine;
+mod events;
+mod options;
+pub mod tools;
+
+pub use engine::NativeEngine;
+
+fn failure(error: impl ToString) -> napi::Error {
+    napi::Error::from_reason(error.to_string())
+}

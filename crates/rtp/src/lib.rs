@@ -1,1 +1,46 @@
+//! RTP logic with no sockets and no clock: packets and the time go in, decisions come out.
 
+pub mod dtmf;
+mod echo;
+mod jitter;
+mod latch;
+mod packet;
+mod queue;
+mod reception;
+mod sender;
+
+pub use echo::EchoQueue;
+pub use jitter::{JitterBuffer, Pull};
+pub use latch::Latch;
+pub use packet::{HEADER_LEN, Header, MAX_DATAGRAM, Packet, ParseError};
+pub use queue::Queued;
+pub use reception::{Reception, Verdict};
+pub use sender::{Sender, Stamp};
+
+/// A moment, counted from any fixed origin, or a length of time.
+pub type Micros = i64;
+
+pub const MS: Micros = 1_000;
+pub const SECOND: Micros = 1_000 * MS;
+/// The length of one frame of audio.
+pub const TICK: Micros = 20 * MS;
+
+/// How many packets out of place still count as reordering or loss within one stream.
+pub const WINDOW: u64 = 32;
+
+/// The length of an audio packet, and the rate of the clock that stamped it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Timing {
+    pub duration: Micros,
+    pub clock_rate: u32,
+}
+
+/// The signed distance between two RTP timestamps, as time.
+fn timestamp_gap(from: u32, to: u32, clock_rate: u32) -> Micros {
+    Micros::from(to.wrapping_sub(from) as i32) * SECOND / Micros::from(clock_rate)
+}
+
+/// A length of time in RTP timestamp units, modulo 2^32.
+fn timestamp_units(time: Micros, clock_rate: u32) -> u32 {
+    (i128::from(time) * i128::from(clock_rate) / i128::from(SECOND)) as u32
+}

@@ -1,0 +1,158 @@
+//! The engine as a JavaScript class. Channels are numbers.
+
+use napi::Result;
+use napi::bindgen_prelude::Function;
+use napi::threadsafe_function::ThreadsafeFunctionCallMode;
+use napi_derive::napi;
+use rtpmesh_engine::{ChannelId, Direction, Engine, Error};
+
+use crate::events::{NativeEvent, NativeStats};
+use crate::failure;
+use crate::options::{NativeConfig, NativeOpen, NativePlay, NativeRecord, NativeRemote};
+
+#[napi]
+pub struct NativeEngine {
+    /// `None` once stopped.
+    engine: Option<Engine>,
+}
+
+#[napi(object, object_from_js = false)]
+pub struct NativeOpened {
+    pub channel: i64,
+    pub port: u16,
+    pub ssrc: u32,
+}
+
+#[napi(object, object_from_js = false)]
+pub struct NativeTotals {
+    pub current: u32,
+    pub available: u32,
+    pub created: f64,
+    pub workers: u32,
+    pub io: &'static str,
+}
+
+#[napi]
+impl NativeEngine {
+    /// `notify` is called when `takeEvents` has something to give. It does not keep the process alive.
+    #[napi(constructor, catch_unwind)]
+    pub fn new(config: NativeConfig, notify: Function<(), ()>) -> Result<Self> {
+        let notify = notify.build_threadsafe_function().weak::<true>().build()?;
+        let notify = Box::new(move || {
+            notify.call((), ThreadsafeFunctionCallMode::NonBlocking);
+        });
+        Ok(Self { engine: Some(Engine::start(config.try_into()?, notify).map_err(failure)?) })
+    }
+
+    #[napi(catch_unwind)]
+    pub fn stop(&mut self) {
+        self.engine = None;
+    }
+
+    #[napi(catch_unwind)]
+    pub fn totals(&mut self) -> Result<NativeTotals> {
+        let totals = self.engine()?.totals();
+        Ok(NativeTotals {
+            current: totals.current as u32,
+            available: totals.available as u32,
+            created: totals.created as f64,
+            workers: totals.workers as u32,
+            io: totals.backend.name(),
+        })
+    }
+
+    #[napi(catch_unwind)]
+    pub fn take_events(&mut self) -> Vec<NativeEvent> {
+        let events = self.engine.as_mut().map(Engine::take_events).unwrap_or_default();
+        events.into_iter().map(|(id, event)| NativeEvent::new(id, event)).collect()
+    }
+
+    #[napi(catch_unwind)]
+    pub fn open(&mut self, options: NativeOpen) -> Result<NativeOpened> {
+        let opened = self.engine()?.open(options.try_into()?).map_err(failure)?;
+        Ok(NativeOpened { channel: opened.id.0 as i64, port: opened.id.port(), ssrc: opened.ssrc })
+    }
+
+    #[napi(catch_unwind)]
+    pub fn stats(&mut self, channel: i64) -> Result<NativeStats> {
+        self.with(channel, |engine, id| engine.stats(id).map(NativeStats::from))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn close(&mut self, channel: i64, reason: String) -> Result<()> {
+        self.with(channel, |engine, id| engine.close(id, reason))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn remote(&mut self, channel: i64, remote: NativeRemote) -> Result<()> {
+        let remote = remote.try_into()?;
+        self.with(channel, |engine, id| engine.remote(id, remote))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn direction(&mut self, channel: i64, send: bool, recv: bool) -> Result<()> {
+        self.with(channel, |engine, id| engine.direction(id, Direction { send, recv }))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn echo(&mut self, channel: i64) -> Result<()> {
+        self.with(channel, Engine::echo)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn dtmf(&mut self, channel: i64, digits: String) -> Result<()> {
+        self.with(channel, |engine, id| engine.dtmf(id, &digits))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn mix(&mut self, channel: i64, other: i64) -> Result<()> {
+        self.with(channel, |engine, id| engine.mix(id, ChannelId(other as u64)))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn unmix(&mut self, channel: i64) -> Result<()> {
+        self.with(channel, Engine::unmix)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn play(&mut self, channel: i64, play: NativePlay, then_record: Option<NativeRecord>) -> Result<()> {
+        self.with(channel, |engine, id| engine.play(id, play.into(), then_record.map(Into::into)))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn stop_play(&mut self, channel: i64) -> Result<()> {
+        self.with(channel, Engine::stop_play)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn pause_play(&mut self, channel: i64, paused: bool) -> Result<()> {
+        self.with(channel, |engine, id| engine.pause_play(id, paused))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn record(&mut self, channel: i64, record: NativeRecord) -> Result<()> {
+        self.with(channel, |engine, id| engine.record(id, record.into()))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn pause_record(&mut self, channel: i64, path: String) -> Result<()> {
+        self.with(channel, |engine, id| engine.pause_record(id, path.into()))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn finish_record(&mut self, channel: i64, path: String) -> Result<()> {
+        self.with(channel, |engine, id| engine.finish_record(id, path.into()))
+    }
+
+    fn engine(&mut self) -> Result<&mut Engine> {
+        self.engine.as_mut().ok_or_else(|| failure("the engine has been shut down"))
+    }
+
+    fn with<T>(
+        &mut self,
+        channel: i64,
+        call: impl FnOnce(&mut Engine, ChannelId) -> std::result::Result<T, Error>,
+    ) -> Result<T> {
+        call(self.engine()?, ChannelId(channel as u64)).map_err(failure)
+    }
+}

@@ -1,0 +1,97 @@
+//! Events and figures, from the engine's shapes to JavaScript's. A `None` field is left out of the object.
+
+use napi_derive::napi;
+use rtpmesh_engine::{ChannelId, Event, Stats, Warning};
+
+#[napi(object, object_from_js = false)]
+#[derive(Default)]
+pub struct NativeEvent {
+    pub channel: i64,
+    pub action: &'static str,
+    pub event: Option<String>,
+    pub file: Option<String>,
+    pub reason: Option<String>,
+    pub filesize: Option<f64>,
+    pub lostms: Option<f64>,
+    pub stats: Option<NativeStats>,
+}
+
+impl NativeEvent {
+    pub fn new(id: ChannelId, event: Event) -> Self {
+        let named = |action, event: &str| Self { action, event: Some(event.into()), ..Self::default() };
+        let event = match event {
+            Event::PlayStarted => Self { reason: Some("new".into()), ..named("play", "start") },
+            Event::PlayEnded(end) => Self { reason: Some(end.name().into()), ..named("play", "end") },
+            Event::PlayPaused => named("play", "paused"),
+            Event::PlayResumed => named("play", "resumed"),
+            Event::Recording { file, gated } => Self {
+                file: Some(file),
+                reason: gated.then(|| "abovepower".into()),
+                ..named("record", if gated { "recording.abovepower" } else { "recording" })
+            },
+            Event::RecordFinished { file, reason, size, lost_ms } => Self {
+                file: Some(file),
+                filesize: size.map(|size| size as f64),
+                lostms: (lost_ms > 0).then_some(lost_ms as f64),
+                reason: Some(reason.clone()),
+                ..named("record", &format!("finished.{reason}"))
+            },
+            Event::Digit(digit) => named("telephone-event", &digit.to_string()),
+            Event::MixStarted => named("mix", "start"),
+            Event::MixFinished => named("mix", "finished"),
+            Event::Warning(Warning::Unplayable { file, cause }) => {
+                Self { file: Some(file), reason: Some(cause), ..named("warning", "unplayable") }
+            }
+            Event::Warning(Warning::DtmfOverflow(count)) => Self {
+                reason: Some(format!("{count} digits did not fit in the queue")),
+                ..named("warning", "dtmf-overflow")
+            },
+            Event::Closed { reason, stats } => Self {
+                action: "close",
+                reason: Some(reason),
+                stats: Some((*stats).into()),
+                ..Self::default()
+            },
+        };
+        Self { channel: id.0 as i64, ..event }
+    }
+}
+
+#[napi(object, object_from_js = false)]
+pub struct NativeStats {
+    pub received: f64,
+    pub dropped: f64,
+    pub lost: f64,
+    pub expected: f64,
+    pub malformed: f64,
+    pub strangers: f64,
+    pub jitter_us: f64,
+    pub clock_rate: f64,
+    pub buffer_us: f64,
+    pub concealed: f64,
+    pub sent: f64,
+    pub ticks: f64,
+    pub tick_total_ns: f64,
+    pub tick_max_ns: f64,
+}
+
+impl From<Stats> for NativeStats {
+    fn from(stats: Stats) -> Self {
+        Self {
+            received: stats.received as f64,
+            dropped: stats.dropped as f64,
+            lost: stats.lost as f64,
+            expected: stats.expected as f64,
+            malformed: stats.malformed as f64,
+            strangers: stats.strangers as f64,
+            jitter_us: stats.jitter_us as f64,
+            clock_rate: stats.clock_rate as f64,
+            buffer_us: stats.buffer_us as f64,
+            concealed: stats.concealed as f64,
+            sent: stats.sent as f64,
+            ticks: stats.ticks as f64,
+            tick_total_ns: stats.tick_total_ns as f64,
+            tick_max_ns: stats.tick_max_ns as f64,
+        }
+    }
+}

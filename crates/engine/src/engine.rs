@@ -1,0 +1,244 @@
+//! The control thread's handle on the engine. Its calls apply in order and do not wait for a worker.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Instant;
+
+use rtpmesh_rtp::dtmf::Digit;
+
+use crate::command::Command;
+use crate::dispatch::Dispatch;
+use crate::event::Notice;
+use crate::files::{Files, RecordingSpec};
+use crate::media::{Origin, Prompt, Recorder};
+use crate::placement::Placement;
+use crate::ports::Ports;
+use crate::stats::Shared;
+use crate::worker::{Message, WorkerHandle};
+use crate::{
+    Backend, ChannelId, ChannelOptions, Config, Direction, Error, Event, PlayOptions, RecordOptions, Remote,
+    Stats, Warning,
+};
+
+pub struct Engine {
+    workers: Vec<WorkerHandle>,
+    backend: Backend,
+    channels: HashMap<ChannelId, Entry>,
+    placement: Placement,
+    ports: Ports,
+    files: Files,
+    dispatch: Dispatch,
+    created: u64,
+    recorders: u64,
+}
+
+struct Entry {
+    shared: Arc<Shared>,
+    /// The sample rate of the outbound codec, at which prompts are read and recordings written.
+    rate: u32,
+}
+
+pub struct Opened {
+    pub id: ChannelId,
+    pub ssrc: u32,
+}
+
+pub struct Totals {
+    pub current: usize,
+    pub available: usize,
+    pub created: u64,
+    pub workers: usize,
+    pub backend: Backend,
+}
+
+impl Engine {
+    /// `notify` is called, on another thread, when [`Engine::take_events`] has something to give.
+    pub fn start(config: Config, notify: Box<dyn Fn() + Send>) -> Result<Self, Error> {
+        let ports = Ports::new(config.ports, config.bind)?;
+        let dispatch = Dispatch::start(notify).map_err(Error::Thread)?;
+        let origin = Instant::now();
+        let start = |backend| {
+            let spawn = |index| {
+                WorkerHandle::spawn(index, backend, ports.is_ipv6(), origin, dispatch.notices.clone())
+            };
+            let workers: Result<Vec<_>, Error> = (0..config.workers.max(1)).map(spawn).collect();
+            workers.map(|workers| (workers, backend))
+        };
+        let (workers, backend) = match config.backend {
+            Some(backend) => start(backend)?,
+            None => start(Backend::Uring).or_else(|_| start(Backend::Portable))?,
+        };
+        Ok(Self {
+            placement: Placement::new(workers.len()),
+            workers,
+            backend,
+            channels: HashMap::new(),
+            ports,
+            files: Files::new(),
+            dispatch,
+            created: 0,
+            recorders: 0,
+        })
+    }
+
+    pub fn totals(&self) -> Totals {
+        Totals {
+            current: self.channels.len(),
+            available: self.ports.available(),
+            created: self.created,
+            workers: self.workers.len(),
+            backend: self.backend,
+        }
+    }
+
+    /// The events since the last call. A channel stops counting, and its port is free, once its
+    /// `Closed` has been taken.
+    pub fn take_events(&mut self) -> Vec<(ChannelId, Event)> {
+        let mut events = self.dispatch.take();
+        events.retain(|(id, event)| {
+            // A file thread may still report on a prompt whose channel has gone.
+            let open = self.channels.contains_key(id);
+            if open && matches!(event, Event::Closed { .. }) {
+                self.channels.remove(id);
+                self.placement.remove(*id);
+                self.ports.release(id.port());
+            }
+            open
+        });
+        events
+    }
+
+    pub fn open(&mut self, mut options: ChannelOptions) -> Result<Opened, Error> {
+        options.remote = options.remote.map(|remote| self.checked(remote)).transpose()?;
+        let origin = Origin::random().map_err(Error::Random)?;
+        let (port, sockets) = self.ports.open(options.dscp)?;
+        self.created += 1;
+        let id = ChannelId::new(self.created, port);
+        let shared = Arc::<Shared>::default();
+        let rate = options.remote.map_or(8000, |remote| remote.codec.sample_rate());
+        self.channels.insert(id, Entry { shared: Arc::clone(&shared), rate });
+        let message = Message::Open { id, options: Box::new(options), origin, shared, sockets };
+        self.workers[self.placement.add(id)].send(message);
+        Ok(Opened { id, ssrc: origin.ssrc })
+    }
+
+    pub fn stats(&self, id: ChannelId) -> Result<Stats, Error> {
+        Ok(self.entry(id)?.shared.snapshot())
+    }
+
+    pub fn close(&mut self, id: ChannelId, reason: String) -> Result<(), Error> {
+        self.send(id, Command::Close(reason))
+    }
+
+    pub fn remote(&mut self, id: ChannelId, remote: Remote) -> Result<(), Error> {
+        let remote = self.checked(remote)?;
+        self.channels.get_mut(&id).ok_or(Error::Closed)?.rate = remote.codec.sample_rate();
+        self.send(id, Command::Remote(remote))
+    }
+
+    pub fn direction(&mut self, id: ChannelId, direction: Direction) -> Result<(), Error> {
+        self.send(id, Command::Direction(direction))
+    }
+
+    pub fn echo(&mut self, id: ChannelId) -> Result<(), Error> {
+        self.send(id, Command::Echo)
+    }
+
+    /// Characters that are not digits are skipped.
+    pub fn dtmf(&mut self, id: ChannelId, digits: &str) -> Result<(), Error> {
+        self.send(id, Command::Dtmf(digits.chars().filter_map(Digit::from_char).collect()))
+    }
+
+    pub fn mix(&mut self, id: ChannelId, other: ChannelId) -> Result<(), Error> {
+        self.entry(id).and(self.entry(other))?;
+        if id == other {
+            return Ok(());
+        }
+        if let Some(moving) = self.placement.join(id, other) {
+            // Commands have one global order, so the export never waits on the import.
+            let (sender, receiver) = crossbeam_channel::bounded(1);
+            self.workers[moving.from].send(Message::Export(moving.channels, sender));
+            self.workers[moving.to].send(Message::Import(receiver));
+        }
+        let both = [id, other].map(|id| self.channels.get(&id).map(|entry| Arc::clone(&entry.shared)));
+        self.post(id, Command::Mix(other), both)
+    }
+
+    pub fn unmix(&mut self, id: ChannelId) -> Result<(), Error> {
+        self.placement.separate(id);
+        self.send(id, Command::Unmix)
+    }
+
+    /// `then_record` starts when the prompt ends.
+    pub fn play(
+        &mut self,
+        id: ChannelId,
+        options: PlayOptions,
+        then_record: Option<RecordOptions>,
+    ) -> Result<(), Error> {
+        let notices = self.dispatch.notices.clone();
+        let unplayable = move |path: &Path, cause: &str| {
+            let warning = Warning::Unplayable { file: path.display().to_string(), cause: cause.to_owned() };
+            drop(notices.send(vec![(id, Notice::Ready(Event::Warning(warning)))]));
+        };
+        let feed = self.files.play(options.soup, self.entry(id)?.rate, Box::new(unplayable));
+        let prompt = Box::new(Prompt::new(feed, options.interruptible, options.barge_in));
+        let recorder = then_record.map(|options| self.recorder(id, options)).transpose()?;
+        self.send(id, Command::Play(prompt, recorder.map(|recorder| Box::new(recorder.with_lead_in()))))
+    }
+
+    pub fn stop_play(&mut self, id: ChannelId) -> Result<(), Error> {
+        self.send(id, Command::StopPlay)
+    }
+
+    pub fn pause_play(&mut self, id: ChannelId, paused: bool) -> Result<(), Error> {
+        self.send(id, Command::PausePlay(paused))
+    }
+
+    /// Starts a recording, or resumes the paused one with that path.
+    pub fn record(&mut self, id: ChannelId, options: RecordOptions) -> Result<(), Error> {
+        let recorder = self.recorder(id, options)?;
+        self.send(id, Command::Record(Box::new(recorder)))
+    }
+
+    pub fn pause_record(&mut self, id: ChannelId, path: PathBuf) -> Result<(), Error> {
+        self.send(id, Command::PauseRecord(path))
+    }
+
+    pub fn finish_record(&mut self, id: ChannelId, path: PathBuf) -> Result<(), Error> {
+        self.send(id, Command::FinishRecord(path))
+    }
+
+    fn recorder(&mut self, id: ChannelId, options: RecordOptions) -> Result<Recorder, Error> {
+        let rate = self.entry(id)?.rate;
+        self.recorders += 1;
+        let (recorder, notices) = (self.recorders, self.dispatch.notices.clone());
+        let report = move |report| drop(notices.send(vec![(id, Notice::File { recorder, report })]));
+        let spec = RecordingSpec { path: options.path.clone(), rate, channels: options.channels };
+        Ok(Recorder::new(recorder, options, rate, self.files.record(spec, Box::new(report))))
+    }
+
+    fn checked(&self, mut remote: Remote) -> Result<Remote, Error> {
+        remote.address.set_ip(remote.address.ip().to_canonical());
+        self.ports.check_reachable(remote.address.ip()).map(|()| remote)
+    }
+
+    fn entry(&self, id: ChannelId) -> Result<&Entry, Error> {
+        self.channels.get(&id).ok_or(Error::Closed)
+    }
+
+    fn send(&self, id: ChannelId, command: Command) -> Result<(), Error> {
+        let shared = &self.entry(id)?.shared;
+        let holds = [(!command.ends_input()).then(|| Arc::clone(shared)), None];
+        self.post(id, command, holds)
+    }
+
+    /// The packets of the channels in `holds` wait until the command has been applied.
+    fn post(&self, id: ChannelId, command: Command, holds: [Option<Arc<Shared>>; 2]) -> Result<(), Error> {
+        let worker = self.placement.worker_of(id).ok_or(Error::Closed)?;
+        holds.iter().flatten().for_each(|shared| shared.command_queued());
+        self.workers[worker].send(Message::Command { id, command, holds });
+        Ok(())
+    }
+}

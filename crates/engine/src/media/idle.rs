@@ -1,0 +1,44 @@
+//! Notices a call that was abandoned.
+
+use rtpmesh_rtp::{Micros, SECOND};
+
+const WITHOUT_RTP: Micros = 20 * SECOND;
+const WITHOUT_REMOTE: Micros = 3600 * SECOND;
+const ON_HOLD: Micros = 2 * 3600 * SECOND;
+
+pub struct IdleWatch {
+    signalled: bool,
+    /// When the current silence began, not counting time on hold.
+    since: Micros,
+    held_since: Option<Micros>,
+}
+
+impl IdleWatch {
+    pub fn new(now: Micros) -> Self {
+        Self { signalled: false, since: now, held_since: None }
+    }
+
+    pub fn restart(&mut self, now: Micros) {
+        self.since = self.held_since.unwrap_or(now);
+    }
+
+    pub fn signal(&mut self, now: Micros) {
+        self.signalled = true;
+        self.restart(now);
+    }
+
+    pub fn hold(&mut self, held: bool, now: Micros) {
+        if held {
+            self.held_since.get_or_insert(now);
+        } else if let Some(start) = self.held_since.take() {
+            self.since += now - start;
+        }
+    }
+
+    pub fn expired(&self, now: Micros) -> bool {
+        match self.held_since {
+            Some(start) => now - start >= ON_HOLD,
+            None => now - self.since >= if self.signalled { WITHOUT_RTP } else { WITHOUT_REMOTE },
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Admits datagrams: parses them, checks their source, numbers them and counts what it finds.
+
+use std::net::SocketAddr;
+
+use rtpmesh_dsp::Codec;
+use rtpmesh_rtp::{Latch, Micros, Packet, ParseError, Reception, Timing, Verdict};
+
+use super::formats::{self, Content, Formats};
+use super::idle::IdleWatch;
+use crate::stats::Shared;
+
+/// A packet from the peer, with its place in the stream.
+#[derive(Clone, Copy)]
+pub struct Arrival<'a> {
+    pub index: u64,
+    pub packet: Packet<'a>,
+    pub content: Content,
+    pub audio: Option<(Codec, Timing)>,
+}
+
+impl<'a> Arrival<'a> {
+    pub fn new(index: u64, packet: Packet<'a>, formats: &Formats) -> Self {
+        let content = formats.content(packet.header.payload_type);
+        let audio = match content {
+            Content::Audio(codec) => formats::timing(codec, packet.payload).map(|timing| (codec, timing)),
+            _ => None,
+        };
+        Self { index, packet, content, audio }
+    }
+}
+
+pub struct Admitted<'a> {
+    /// The datagram just before, which had been held back as a possible stray.
+    pub held: Option<Vec<u8>>,
+    pub arrival: Arrival<'a>,
+}
+
+pub struct Inbound {
+    pub latch: Latch,
+    pub idle: IdleWatch,
+    reception: Reception,
+    held: Vec<u8>,
+}
+
+impl Inbound {
+    pub fn new(now: Micros) -> Self {
+        Self {
+            latch: Latch::default(),
+            idle: IdleWatch::new(now),
+            reception: Reception::default(),
+            held: Vec::new(),
+        }
+    }
+
+    pub fn admit<'a>(
+        &mut self,
+        from: SocketAddr,
+        datagram: &'a [u8],
+        formats: &Formats,
+        stats: &Shared,
+        now: Micros,
+    ) -> Option<Admitted<'a>> {
+        let packet = match Packet::parse(datagram) {
+            Ok(packet) => packet,
+            Err(error) => {
+                stats.malformed.add(u64::from(error != ParseError::OtherProtocol));
+                return None;
+            }
+        };
+        let mut arrival = Arrival::new(0, packet, formats);
+        if !self.latch.admit(from, packet.header.ssrc, arrival.content != Content::Unknown, now) {
+            stats.strangers.add(1);
+            return None;
+        }
+        self.idle.restart(now);
+        let verdict = self.reception.handle_packet(packet.header, now);
+        stats.received.add(1);
+        stats.refused.set(self.reception.refused());
+        stats.expected.set(self.reception.expected());
+        stats.lost.set(self.reception.lost());
+
+        let mut held = None;
+        arrival.index = match verdict {
+            Verdict::Accept(index) => index,
+            Verdict::Confirm(index) => {
+                held = Some(std::mem::take(&mut self.held));
+                index + 1
+            }
+            Verdict::Hold => {
+                datagram.clone_into(&mut self.held);
+                return None;
+            }
+            Verdict::Duplicate => return None,
+        };
+        if let Some((_, timing)) = arrival.audio {
+            self.reception.handle_audio(packet.header, timing.clock_rate, now);
+            stats.jitter_us.set(self.reception.jitter() as u64);
+            stats.clock_rate.set(timing.clock_rate.into());
+        }
+        Some(Admitted { held, arrival })
+    }
+}

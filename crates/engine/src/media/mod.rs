@@ -1,0 +1,105 @@
+//! What happens to a call's audio. Nothing here owns a socket, a file or a clock: datagrams, commands
+//! and the time go in, and datagrams and notices come out.
+
+mod bridge;
+mod channel;
+mod formats;
+mod group;
+mod idle;
+mod inbound;
+mod mixer;
+mod outbound;
+mod playout;
+mod prompt;
+mod rate;
+mod recorder;
+mod recorders;
+mod schedule;
+mod switch;
+mod tap;
+#[cfg(test)]
+mod tests;
+
+use rtpmesh_rtp::{Micros, SECOND, TICK};
+
+pub(crate) use channel::{Channel, Origin};
+pub(crate) use group::Group;
+pub(crate) use prompt::Prompt;
+pub(crate) use recorder::Recorder;
+pub(crate) use switch::Switch;
+
+use crate::datagrams::Datagrams;
+use crate::dispatch::Notices;
+use crate::event::Notice;
+use crate::{ChannelId, Event};
+
+const FRAMES_PER_SECOND: u32 = (SECOND / TICK) as u32;
+/// The most samples that one packet decodes to, at any rate.
+const MAX_PACKET_SAMPLES: usize = 4096;
+
+/// What every step of the work shares.
+struct Context {
+    now: Micros,
+    /// The channel being worked on: the one that events are about, and that a panic closes.
+    subject: ChannelId,
+    outbox: Datagrams,
+    notices: Notices,
+    scratch: Scratch,
+}
+
+/// Working space for audio on its way from a packet or to one.
+struct Scratch {
+    decoded: Vec<i16>,
+    converted: Vec<i16>,
+}
+
+impl Context {
+    fn new(now: Micros) -> Self {
+        let scratch =
+            Scratch { decoded: vec![0; MAX_PACKET_SAMPLES], converted: vec![0; MAX_PACKET_SAMPLES] };
+        Self {
+            now,
+            subject: ChannelId::default(),
+            outbox: Datagrams::default(),
+            notices: Vec::new(),
+            scratch,
+        }
+    }
+
+    fn notify(&mut self, notice: Notice) {
+        self.notices.push((self.subject, notice));
+    }
+
+    fn emit(&mut self, event: Event) {
+        self.notify(Notice::Ready(event));
+    }
+}
+
+/// One tick of mono audio. Its length gives its rate.
+#[derive(Clone, Copy)]
+struct Frame<'a> {
+    samples: &'a [i16],
+    /// False for concealment that only covers a wait, which is no reason to write to a recording.
+    real: bool,
+    /// When the oldest of its audio reached us.
+    arrived: Micros,
+}
+
+impl Frame<'_> {
+    fn rate(&self) -> u32 {
+        self.samples.len() as u32 * FRAMES_PER_SECOND
+    }
+}
+
+/// The samples in one tick.
+fn frame_len(rate: u32) -> usize {
+    (rate / FRAMES_PER_SECOND) as usize
+}
+
+fn duration_of(samples: usize, rate: u32) -> Micros {
+    samples as Micros * SECOND / Micros::from(rate)
+}
+
+fn samples_in(duration: Micros, rate: u32) -> usize {
+    (duration * Micros::from(rate) / SECOND) as usize
+}

@@ -1,0 +1,279 @@
+//! All the channels of one worker: finds the one that a datagram or command is for, and runs the ticks.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use rtpmesh_rtp::{MS, Micros};
+use slab::Slab;
+
+use super::schedule::{Booking, Schedule};
+use super::{Channel, Context, Group};
+use crate::command::Command;
+use crate::datagrams::{Datagram, Datagrams};
+use crate::dispatch::Notices;
+use crate::{ChannelId, Event, PlayEnd};
+
+/// How often every channel is checked for having been abandoned.
+const SWEEP: Micros = 250 * MS;
+
+/// Where a channel is: its group's key, and its place among the members.
+#[derive(Clone, Copy)]
+struct Home {
+    group: u16,
+    member: u16,
+}
+
+pub(crate) struct Switch {
+    groups: Slab<(Group, Option<Booking>)>,
+    /// By RTP port, halved.
+    homes: Vec<Option<Home>>,
+    schedule: Schedule,
+    /// The groups of the slot being run.
+    due: Vec<usize>,
+    next_sweep: Micros,
+    released_ports: Vec<u16>,
+    cx: Context,
+}
+
+impl Switch {
+    pub fn new(now: Micros) -> Self {
+        Self {
+            groups: Slab::new(),
+            homes: vec![None; 1 << 15],
+            schedule: Schedule::new(now),
+            due: Vec::new(),
+            next_sweep: now + SWEEP,
+            released_ports: Vec::new(),
+            cx: Context::new(now),
+        }
+    }
+
+    pub fn outbox(&mut self) -> &mut Datagrams {
+        &mut self.cx.outbox
+    }
+
+    pub fn take_notices(&mut self) -> Option<Notices> {
+        (!self.cx.notices.is_empty()).then(|| std::mem::take(&mut self.cx.notices))
+    }
+
+    /// The port of a channel that has closed.
+    pub fn take_released_port(&mut self) -> Option<u16> {
+        self.released_ports.pop()
+    }
+
+    pub fn next_due(&self) -> Micros {
+        self.schedule.next_due().map_or(self.next_sweep, |due| due.min(self.next_sweep))
+    }
+
+    pub fn insert(&mut self, group: Group, now: Micros) {
+        self.cx.now = now;
+        let key = self.groups.insert((group, None));
+        self.index(key, 0);
+        self.settle(key);
+    }
+
+    /// Takes out the whole group of a channel.
+    pub fn extract(&mut self, id: ChannelId) -> Option<Group> {
+        let group = self.remove_group(self.find(id)?.0);
+        group.ports().for_each(|port| self.homes[usize::from(port / 2)] = None);
+        Some(group)
+    }
+
+    pub fn awaits_command(&self, port: u16) -> bool {
+        self.channel_at(port).is_some_and(|channel| channel.stats.awaits_command())
+    }
+
+    pub fn handle_datagram(&mut self, datagram: Datagram, now: Micros) {
+        let Some((key, at)) = self.home(datagram.port) else { return };
+        (self.cx.now, self.cx.subject) = (now, self.groups[key].0.members[at].id);
+        self.guarded(|switch| {
+            // Whatever changes a group's needs also reports an event.
+            let notices = switch.cx.notices.len();
+            switch.groups[key].0.handle_datagram(at, datagram, &mut switch.cx);
+            if switch.cx.notices.len() > notices {
+                switch.settle(key);
+            }
+        });
+    }
+
+    /// Runs the ticks that are due. `stopwatch` gives nanoseconds, for the statistics alone.
+    pub fn run_due(&mut self, now: Micros, stopwatch: &mut impl FnMut() -> u64) {
+        while let Some((deadline, groups)) = self.schedule.pop_due(now) {
+            groups.clone_into(&mut self.due);
+            let mut started = stopwatch();
+            while let Some(key) = self.due.pop() {
+                self.cx.now = deadline;
+                self.guarded(|switch| switch.tick(key));
+                let spent = stopwatch() - started;
+                started += spent;
+                let members = self.groups.get(key).map_or(&[][..], |(group, _)| &group.members);
+                members.iter().for_each(|member| member.stats.count_tick(spent / members.len() as u64));
+            }
+        }
+        if now >= self.next_sweep {
+            (self.cx.now, self.next_sweep) = (now, now + SWEEP);
+            self.close_abandoned();
+        }
+    }
+
+    /// A command for a channel that has closed is dropped; its `Closed` is already on the way.
+    pub fn apply(&mut self, id: ChannelId, command: Command, now: Micros) {
+        (self.cx.now, self.cx.subject) = (now, id);
+        self.guarded(|switch| switch.execute(id, command));
+    }
+
+    /// Closes a channel that cannot go on.
+    pub fn fail(&mut self, port: u16, reason: String) {
+        if let Some((key, at)) = self.home(port) {
+            self.close(key, at, reason);
+        }
+    }
+
+    fn guarded(&mut self, work: impl FnOnce(&mut Self)) {
+        if catch_unwind(AssertUnwindSafe(|| work(self))).is_err() {
+            self.fail(self.cx.subject.port(), "internal-error".into());
+        }
+    }
+
+    fn tick(&mut self, key: usize) {
+        let (group, cx) = (&mut self.groups[key].0, &mut self.cx);
+        let notices = cx.notices.len();
+        group.tick(cx);
+        if cx.notices.len() > notices || !group.needs_tick() {
+            self.settle(key);
+        }
+    }
+
+    fn execute(&mut self, id: ChannelId, command: Command) {
+        let Some((key, at)) = self.find(id) else { return };
+        let (group, cx) = (&mut self.groups[key].0, &mut self.cx);
+        if command.ends_input() {
+            group.drain(at, matches!(command, Command::Close(_)), cx);
+            cx.subject = id;
+        }
+        let channel = &mut group.members[at];
+        match command {
+            Command::Mix(other) => return self.mix(id, other),
+            Command::Unmix => return self.unmix(key, at),
+            Command::Close(reason) => return self.close(key, at, reason),
+            Command::Remote(remote) => channel.set_remote(&remote, cx.now),
+            Command::Direction(direction) if direction == channel.direction => {}
+            Command::Direction(direction) => {
+                channel.set_direction(direction, cx.now);
+                group.change_sources();
+            }
+            Command::Echo => channel.echoes = true,
+            Command::Dtmf(digits) => channel.queue_digits(&digits, cx),
+            Command::Play(prompt, then_record) => channel.play(prompt, then_record, cx),
+            Command::StopPlay => channel.end_prompt(PlayEnd::Stopped, cx),
+            Command::PausePlay(paused) => channel.pause_prompt(paused, cx),
+            Command::Record(recorder) => channel.recorders.start(*recorder, cx),
+            Command::PauseRecord(path) => channel.recorders.pause(&path),
+            Command::FinishRecord(path) => channel.recorders.finish(&path, cx),
+        }
+        self.settle(key);
+    }
+
+    fn mix(&mut self, a: ChannelId, b: ChannelId) {
+        let (Some(first), Some(second)) = (self.find(a), self.find(b)) else { return };
+        for (key, at) in [first, second] {
+            let group = &mut self.groups[key].0;
+            self.cx.subject = group.members[at].id;
+            if !std::mem::replace(&mut group.mixed, true) {
+                group.members[at].cancel_prompt(PlayEnd::Mix, &mut self.cx);
+            }
+            self.cx.emit(Event::MixStarted);
+        }
+        let (mut host, mut guest) = (first.0, second.0);
+        if host == guest {
+            return;
+        }
+        if self.groups[host].0.members.len() < self.groups[guest].0.members.len() {
+            (host, guest) = (guest, host);
+        }
+        let guests = self.remove_group(guest).members;
+        let group = &mut self.groups[host].0;
+        let first_new = group.members.len();
+        group.members.extend(guests);
+        group.change_sources();
+        self.index(host, first_new);
+        self.settle(host);
+    }
+
+    fn unmix(&mut self, key: usize, at: usize) {
+        if self.groups[key].0.mixed {
+            let channel = self.take_member(key, at);
+            self.insert(Group::of(channel), self.cx.now);
+        }
+    }
+
+    fn close(&mut self, key: usize, at: usize, reason: String) {
+        let channel = self.take_member(key, at);
+        self.released_ports.push(channel.id.port());
+        channel.close(reason, &mut self.cx);
+    }
+
+    fn close_abandoned(&mut self) {
+        let now = self.cx.now;
+        let mut abandoned = Vec::new();
+        for (_, (group, _)) in &self.groups {
+            let reason = if group.mixed { "idle" } else { "idle-timeout" };
+            let expired = group.members.iter().filter(|member| member.inbound.idle.expired(now));
+            abandoned.extend(expired.map(|member| (member.id, reason)));
+        }
+        for (id, reason) in abandoned {
+            self.apply(id, Command::Close(reason.into()), now);
+        }
+    }
+
+    /// Takes a channel out of its group, which ends its part in a mix.
+    fn take_member(&mut self, key: usize, at: usize) -> Channel {
+        let group = &mut self.groups[key].0;
+        group.change_sources();
+        let channel = group.members.swap_remove(at);
+        self.homes[usize::from(channel.id.port() / 2)] = None;
+        self.cx.subject = channel.id;
+        if group.mixed {
+            self.cx.emit(Event::MixFinished);
+        }
+        if group.members.is_empty() {
+            self.remove_group(key);
+        } else {
+            self.index(key, at);
+            self.settle(key);
+        }
+        channel
+    }
+
+    fn remove_group(&mut self, key: usize) -> Group {
+        let (group, mut booking) = self.groups.remove(key);
+        self.schedule.update(key, &mut booking, 0, self.cx.now);
+        group
+    }
+
+    /// Call after anything that may change what a group needs.
+    fn settle(&mut self, key: usize) {
+        let (group, booking) = &mut self.groups[key];
+        group.provision();
+        let weight = if group.needs_tick() { group.members.len() } else { 0 };
+        self.schedule.update(key, booking, weight, self.cx.now);
+    }
+
+    /// Notes the homes of a group's members, from `first` on.
+    fn index(&mut self, key: usize, first: usize) {
+        for (at, port) in self.groups[key].0.ports().enumerate().skip(first) {
+            self.homes[usize::from(port / 2)] = Some(Home { group: key as u16, member: at as u16 });
+        }
+    }
+
+    fn home(&self, port: u16) -> Option<(usize, usize)> {
+        self.homes[usize::from(port / 2)].map(|home| (home.group.into(), home.member.into()))
+    }
+
+    fn channel_at(&self, port: u16) -> Option<&Channel> {
+        self.home(port).map(|(key, at)| &self.groups[key].0.members[at])
+    }
+
+    fn find(&self, id: ChannelId) -> Option<(usize, usize)> {
+        self.channel_at(id.port()).filter(|channel| channel.id == id).and(self.home(id.port()))
+    }
+}

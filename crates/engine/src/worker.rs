@@ -1,0 +1,255 @@
+//! A worker thread: joins the sockets and the clock to the media logic of the channels it owns.
+
+use std::collections::HashMap;
+use std::os::fd::AsRawFd;
+use std::os::unix::net::UnixDatagram;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender, TryRecvError};
+use rtpmesh_rtp::{MS, Micros};
+
+use crate::command::Command;
+use crate::datagrams::Datagrams;
+use crate::dispatch::Notices;
+use crate::io::{self, Io};
+use crate::media::{Channel, Group, Origin, Switch};
+use crate::ports::Sockets;
+use crate::stats::Shared;
+use crate::{Backend, ChannelId, ChannelOptions, Error};
+
+/// With this many messages queued for a worker, the control thread waits. None is ever dropped.
+const MAX_QUEUED: usize = 4096;
+/// Messages handled between two looks at the sockets.
+const MESSAGES_PER_PASS: usize = 64;
+/// With this many packets waiting for commands, they go ahead.
+const MAX_DEFERRED: usize = 4096;
+
+pub(crate) enum Message {
+    Open {
+        id: ChannelId,
+        options: Box<ChannelOptions>,
+        origin: Origin,
+        shared: Arc<Shared>,
+        sockets: Sockets,
+    },
+    Command {
+        id: ChannelId,
+        command: Command,
+        holds: [Option<Arc<Shared>>; 2],
+    },
+    /// Hand these channels, with their groups, to another worker.
+    Export(Vec<ChannelId>, Sender<Parcel>),
+    /// Take the channels of an export before any later message.
+    Import(Receiver<Parcel>),
+    Stop,
+}
+
+#[derive(Default)]
+pub(crate) struct Parcel {
+    groups: Vec<Group>,
+    sockets: Vec<(u16, Sockets)>,
+    /// Received and not yet handled.
+    packets: Datagrams,
+}
+
+pub(crate) struct WorkerHandle {
+    messages: Sender<Message>,
+    bell: UnixDatagram,
+    /// Set from a ring of the bell until the worker next looks at its messages.
+    rung: Arc<AtomicBool>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl WorkerHandle {
+    pub fn spawn(
+        index: usize,
+        backend: Backend,
+        ipv6: bool,
+        origin: Instant,
+        notices: Sender<Notices>,
+    ) -> Result<Self, Error> {
+        let (bell, ear) = io::bell().map_err(Error::Thread)?;
+        let (messages, receiver) = crossbeam_channel::bounded(MAX_QUEUED);
+        let (report, started) = crossbeam_channel::bounded(1);
+        let rung = Arc::<AtomicBool>::default();
+        let flag = Arc::clone(&rung);
+        // A ring belongs to the thread that made it, so the back end is opened there.
+        let body = move || match io::open(backend, ipv6, ear) {
+            Err(cause) => drop(report.send(Err(Error::Backend { backend, cause }))),
+            Ok(io) => {
+                drop(report.send(Ok(())));
+                Worker::new(io, origin, receiver, notices).run(&flag);
+            }
+        };
+        let thread =
+            thread::Builder::new().name(format!("rtpmesh-{index}")).spawn(body).map_err(Error::Thread)?;
+        started.recv().unwrap_or(Ok(()))?;
+        Ok(Self { messages, bell, rung, thread: Some(thread) })
+    }
+
+    pub fn send(&self, message: Message) {
+        if self.messages.send(message).is_ok() && !self.rung.swap(true, Ordering::SeqCst) {
+            // This fails only if earlier rings are still unheard.
+            drop(self.bell.send(&[0]));
+        }
+    }
+}
+
+impl Drop for WorkerHandle {
+    fn drop(&mut self) {
+        self.send(Message::Stop);
+        drop(self.thread.take().map(JoinHandle::join));
+    }
+}
+
+struct Worker {
+    // Declared before `sockets`, so that it stops reading them before they close.
+    io: Box<dyn Io>,
+    sockets: HashMap<u16, Sockets>,
+    switch: Switch,
+    origin: Instant,
+    inbox: Datagrams,
+    /// Swapped with `inbox` while it is gone through.
+    spare: Datagrams,
+    messages: Receiver<Message>,
+    importing: Option<Receiver<Parcel>>,
+    notices: Sender<Notices>,
+}
+
+impl Worker {
+    fn new(io: Box<dyn Io>, origin: Instant, messages: Receiver<Message>, notices: Sender<Notices>) -> Self {
+        let switch = Switch::new(origin.elapsed().as_micros() as Micros);
+        let (inbox, spare) = Default::default();
+        Self { io, sockets: HashMap::new(), switch, origin, inbox, spare, messages, importing: None, notices }
+    }
+
+    fn run(mut self, rung: &AtomicBool) {
+        loop {
+            let more_input = self.io.receive(&mut self.inbox);
+            let had_input = !self.inbox.is_empty();
+            if !self.handle_messages() {
+                return;
+            }
+            self.deliver(None);
+            self.io.send(self.switch.outbox());
+            let origin = self.origin;
+            self.switch.run_due(self.now(), &mut || origin.elapsed().as_nanos() as u64);
+            self.flush();
+
+            // From here on nothing reads the bell before the wait, so a new message is sure to end it.
+            rung.swap(false, Ordering::SeqCst);
+            let now = self.now();
+            if more_input || (self.importing.is_none() && !self.messages.is_empty()) {
+                continue;
+            } else if self.importing.is_some() {
+                thread::sleep(Duration::from_micros(100));
+            } else if had_input || !self.inbox.is_empty() {
+                // Waking costs more than a packet does, so under load it happens once a millisecond.
+                let next_pass = (now + MS - now % MS).min(self.switch.next_due());
+                thread::sleep(Duration::from_micros((next_pass - now).max(0) as u64));
+            } else {
+                self.io.wait(Duration::from_micros((self.switch.next_due() - now).max(0) as u64));
+            }
+        }
+    }
+
+    fn now(&self) -> Micros {
+        self.origin.elapsed().as_micros() as Micros
+    }
+
+    /// False once told to stop.
+    fn handle_messages(&mut self) -> bool {
+        for _ in 0..MESSAGES_PER_PASS {
+            if let Some(parcel) = &self.importing {
+                match parcel.try_recv() {
+                    Ok(parcel) => self.import(parcel),
+                    Err(TryRecvError::Empty) => break,
+                    Err(TryRecvError::Disconnected) => {}
+                }
+                self.importing = None;
+            }
+            match self.messages.try_recv() {
+                Ok(Message::Open { id, options, origin, shared, sockets }) => {
+                    let now = self.now();
+                    self.switch.insert(Group::of(Channel::new(id, &options, origin, shared, now)), now);
+                    self.attach(id.port(), sockets);
+                }
+                Ok(Message::Command { id, command, holds }) => {
+                    if command.ends_input() {
+                        self.io.receive(&mut self.inbox);
+                        self.deliver(Some(id.port()));
+                    }
+                    self.switch.apply(id, command, self.now());
+                    holds.iter().flatten().for_each(|shared| shared.command_applied());
+                }
+                Ok(Message::Export(channels, destination)) => drop(destination.send(self.export(&channels))),
+                Ok(Message::Import(parcel)) => self.importing = Some(parcel),
+                Ok(Message::Stop) | Err(TryRecvError::Disconnected) => return false,
+                Err(TryRecvError::Empty) => break,
+            }
+        }
+        true
+    }
+
+    /// Handles the inbox, leaving in it the packets of channels that await a command, `urgent` apart.
+    fn deliver(&mut self, urgent: Option<u16>) {
+        let now = self.now();
+        std::mem::swap(&mut self.inbox, &mut self.spare);
+        for datagram in self.spare.iter() {
+            let may_wait = urgent != Some(datagram.port) && self.inbox.len() < MAX_DEFERRED;
+            if may_wait && self.switch.awaits_command(datagram.port) {
+                self.inbox.push(datagram);
+            } else {
+                self.switch.handle_datagram(datagram, now);
+            }
+        }
+        self.spare.clear();
+    }
+
+    /// Sends what the switch has made. Sockets close before their channel's last event leaves.
+    fn flush(&mut self) {
+        self.io.send(self.switch.outbox());
+        while let Some(port) = self.switch.take_released_port() {
+            self.io.detach(port, &mut self.inbox);
+            self.sockets.remove(&port);
+        }
+        if let Some(notices) = self.switch.take_notices() {
+            drop(self.notices.send(notices));
+        }
+    }
+
+    fn attach(&mut self, port: u16, sockets: Sockets) {
+        if let Err(cause) = self.io.attach(port, sockets.rtp.as_raw_fd()) {
+            self.switch.fail(port, format!("io-error: {cause}"));
+        }
+        self.sockets.insert(port, sockets);
+    }
+
+    fn export(&mut self, channels: &[ChannelId]) -> Parcel {
+        // Events made here must leave before the next worker can make any.
+        self.flush();
+        let mut parcel = Parcel::default();
+        parcel.groups.extend(channels.iter().filter_map(|&id| self.switch.extract(id)));
+        for port in parcel.groups.iter().flat_map(Group::ports) {
+            self.io.detach(port, &mut self.inbox);
+            parcel.sockets.extend(self.sockets.remove_entry(&port));
+        }
+        std::mem::swap(&mut self.inbox, &mut self.spare);
+        for datagram in self.spare.iter() {
+            let leaving = parcel.sockets.iter().any(|&(port, _)| port == datagram.port);
+            if leaving { &mut parcel.packets } else { &mut self.inbox }.push(datagram);
+        }
+        self.spare.clear();
+        parcel
+    }
+
+    fn import(&mut self, parcel: Parcel) {
+        let now = self.now();
+        parcel.groups.into_iter().for_each(|group| self.switch.insert(group, now));
+        parcel.sockets.into_iter().for_each(|(port, sockets)| self.attach(port, sockets));
+        parcel.packets.iter().for_each(|datagram| self.inbox.push(datagram));
+    }
+}

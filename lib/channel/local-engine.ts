@@ -1,0 +1,115 @@
+import { randomInt } from "node:crypto";
+
+import { LocalChannel, type ChannelHost } from "./local-channel.js";
+import { addon, type NativeEngine, type NativeEvent, type NativeTotals } from "./native.js";
+import { checkOpen, type EngineSettings } from "./session-options.js";
+import type { Channel, EngineStats } from "./types.js";
+
+const SHUTDOWN_MS = 5000;
+const ICE_ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789";
+const ICE_PASSWORD_LENGTH = 24;
+
+export interface Addresses {
+  address: string;
+  privateaddress: string;
+}
+
+/** One run of the native engine, and the channels on it. */
+export class LocalEngine implements ChannelHost {
+  readonly native: NativeEngine;
+  readonly openchannel: Channel["openchannel"];
+
+  readonly #dscp: number;
+  readonly #channels = new Map<number, LocalChannel>();
+  readonly #closing = new Set<number>();
+  /** Open channels do not keep the process alive, but one that is closing does, until its last event. */
+  readonly #keepAlive = setInterval(() => undefined, 2 ** 30).unref();
+  #whenEmpty: (() => void) | undefined;
+  #shutdown: Promise<void> | undefined;
+  #finalTotals: NativeTotals | undefined;
+
+  constructor(settings: EngineSettings, openchannel: Channel["openchannel"]) {
+    this.#dscp = settings.dscp;
+    this.openchannel = openchannel;
+    this.native = new (addon().NativeEngine)(settings.native, () => {
+      this.#deliver(this.native.takeEvents());
+    });
+  }
+
+  /** True from the call to `shutdown()` on. */
+  get stopping(): boolean {
+    return this.#shutdown !== undefined;
+  }
+
+  open(options: unknown, addresses: Addresses): LocalChannel {
+    const settings = checkOpen(options, this.#dscp);
+    const icepwd = settings.icepwd ?? icePassword();
+    const dtls = { fingerprint: addon().fingerprint(), enabled: false, icepwd };
+    const { channel: handle, port, ssrc } = this.native.open(settings.native);
+    const channel = new LocalChannel(this, handle, settings.id, { port, ssrc, icepwd, ...addresses, dtls });
+    this.#channels.set(handle, channel);
+    return channel;
+  }
+
+  stats(): EngineStats {
+    const { current, available, created, workers, io } = this.#finalTotals ?? this.native.totals();
+    const channel = { current, available, totalcreated: created, totalclosed: created - current };
+    return { channel, workercount: workers, io };
+  }
+
+  closing(handle: number): void {
+    this.#closing.add(handle);
+    this.#keepAlive.ref();
+  }
+
+  shutdown(): Promise<void> {
+    return (this.#shutdown ??= this.#closeAll().then(() => {
+      this.#stop();
+    }));
+  }
+
+  #closeAll(): Promise<void> {
+    if (this.#channels.size === 0) return Promise.resolve();
+    for (const channel of this.#channels.values()) channel.close("shutdown");
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, SHUTDOWN_MS);
+      this.#whenEmpty = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+
+  #stop(): void {
+    // Only a hung disk leaves a channel here. It still gets its one `close`.
+    const stuck = [...this.#channels.keys()].map((channel) => {
+      return { channel, action: "close", reason: "shutdown", stats: this.native.stats(channel) };
+    });
+    const totals = this.native.totals();
+    this.#finalTotals = { ...totals, current: 0, available: totals.available + totals.current };
+    this.native.stop();
+    this.#deliver(stuck);
+    clearInterval(this.#keepAlive);
+  }
+
+  #deliver(events: NativeEvent[]): void {
+    const deliveries = events.map((event) => {
+      const channel = this.#channels.get(event.channel);
+      if (channel !== undefined && event.stats !== undefined) {
+        LocalChannel.markClosed(channel, event.stats);
+        this.#channels.delete(event.channel);
+        this.#closing.delete(event.channel);
+      }
+      return { channel, event };
+    });
+    if (this.#closing.size === 0) this.#keepAlive.unref();
+    for (const { channel, event } of deliveries) {
+      if (channel !== undefined) LocalChannel.deliver(channel, event);
+    }
+    if (this.#channels.size === 0) this.#whenEmpty?.();
+  }
+}
+
+function icePassword(): string {
+  return Array.from({ length: ICE_PASSWORD_LENGTH }, () => ICE_ALPHABET[randomInt(ICE_ALPHABET.length)]).join("");
+}

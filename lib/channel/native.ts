@@ -1,0 +1,137 @@
+// The addon's interface, as crates/addon defines it, and the code that loads it.
+
+import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
+import path from "node:path";
+
+import type { SoundFileInfo } from "./types.js";
+
+export interface NativeConfig {
+  firstPort: number;
+  endPort: number;
+  workers: number;
+  io: string;
+  bind: string | undefined;
+}
+
+export interface NativeRemote {
+  endpoint: string;
+  codec: string;
+  dtmfType: number | undefined;
+}
+
+export interface NativeOpen {
+  remote: NativeRemote | undefined;
+  send: boolean;
+  recv: boolean;
+  dtmfType: number;
+  dscp: number;
+  markers: boolean;
+  followDtmf: boolean;
+}
+
+/** In `plays`, 0 means for ever. */
+export interface NativePlay {
+  entries: { path: string; startMs: number; stopMs: number; plays: number }[];
+  plays: number;
+  interruptible: boolean;
+  bargeIn?: { power: number; window: number };
+}
+
+export interface NativeRecord {
+  name: string;
+  path: string;
+  channels: number;
+  direction: string;
+  startAbove: number;
+  finishBelow: number;
+  window: number;
+  minMs: number;
+  maxMs: number;
+}
+
+export interface NativeStats {
+  received: number;
+  dropped: number;
+  lost: number;
+  expected: number;
+  malformed: number;
+  strangers: number;
+  jitterUs: number;
+  clockRate: number;
+  bufferUs: number;
+  concealed: number;
+  sent: number;
+  ticks: number;
+  tickTotalNs: number;
+  tickMaxNs: number;
+}
+
+/** Apart from `channel` and `stats`, it has the fields of the public event. */
+export interface NativeEvent {
+  channel: number;
+  action: string;
+  reason?: string;
+  stats?: NativeStats;
+}
+
+export interface NativeTotals {
+  current: number;
+  available: number;
+  created: number;
+  workers: number;
+  io: "uring" | "portable";
+}
+
+export interface NativeEngine {
+  stop(): void;
+  totals(): NativeTotals;
+  takeEvents(): NativeEvent[];
+  open(options: NativeOpen): { channel: number; port: number; ssrc: number };
+  stats(channel: number): NativeStats;
+  close(channel: number, reason: string): void;
+  remote(channel: number, remote: NativeRemote): void;
+  direction(channel: number, send: boolean, recv: boolean): void;
+  echo(channel: number): void;
+  dtmf(channel: number, digits: string): void;
+  mix(channel: number, other: number): void;
+  unmix(channel: number): void;
+  play(channel: number, play: NativePlay, thenRecord?: NativeRecord): void;
+  stopPlay(channel: number): void;
+  pausePlay(channel: number, paused: boolean): void;
+  record(channel: number, record: NativeRecord): void;
+  pauseRecord(channel: number, path: string): void;
+  finishRecord(channel: number, path: string): void;
+}
+
+interface Addon {
+  NativeEngine: new (config: NativeConfig, notify: () => void) => NativeEngine;
+  fingerprint(): string;
+  linearToPcmu(sample: number): number;
+  pcmuToLinear(code: number): number;
+  linearToPcma(sample: number): number;
+  pcmaToLinear(code: number): number;
+  appendTone(spec: string, path: string): void;
+  soundFileInfo(path: string): SoundFileInfo;
+}
+
+let loaded: Addon | undefined;
+
+/** Loads on first use, so that a process that carries no media never needs the addon. */
+export function addon(): Addon {
+  return (loaded ??= load());
+}
+
+function load(): Addon {
+  const platform = `${process.platform}-${process.arch}`;
+  const file = ["-gnu", "-musl", ""]
+    .map((libc) => path.join(__dirname, "..", "..", "native", `rtpmesh.${platform}${libc}.node`))
+    .find((candidate) => existsSync(candidate));
+  if (file === undefined) {
+    throw new Error(
+      `rtpmesh has no addon for ${platform}. Install Rust and a C compiler, then run "npm run build" in ` +
+        "a checkout of rtpmesh.",
+    );
+  }
+  return createRequire(__filename)(file) as Addon;
+}
