@@ -73,7 +73,8 @@ impl Receiver {
         if overtaken && (released || self.presses.iter().any(belongs_to)) {
             return None;
         }
-        let pressed = !released && !(self.down && belongs_to(&self.presses[0]));
+        let continues = self.down && belongs_to(&self.presses[0]);
+        let pressed = !released && !continues;
         if overtaken {
             self.presses[1] = Some((digit, timestamp));
         } else {

@@ -56,6 +56,9 @@ pub(crate) struct Channel {
     echo_queue: Option<Box<EchoQueue>>,
     keys: dtmf::Receiver,
     follows_keys: bool,
+    /// Stands in for a bug: the channel panics on its next packet or tick.
+    #[cfg(test)]
+    pub(super) faulty: bool,
 }
 
 impl Channel {
@@ -83,6 +86,8 @@ impl Channel {
             echo_queue: None,
             keys: dtmf::Receiver::default(),
             follows_keys: options.follow_dtmf,
+            #[cfg(test)]
+            faulty: false,
         };
         channel.set_direction(options.direction, now);
         if let Some(remote) = &options.remote {
@@ -151,6 +156,8 @@ impl Channel {
 
     /// Queues a packet for whatever reads on our clock.
     pub(super) fn buffer(&mut self, arrival: &Arrival, now: Micros) {
+        #[cfg(test)]
+        assert!(!self.faulty);
         let mut accepted = self.playout.as_mut().is_none_or(|playout| playout.push(arrival, now));
         if let Some(queue) = &mut self.echo_queue {
             let duration = match arrival.content {
@@ -232,6 +239,8 @@ impl Channel {
 
     /// Produces the next frame of inbound audio. True if there is one that was sent.
     pub(super) fn advance_input(&mut self, step: Step, cx: &mut Context) -> bool {
+        #[cfg(test)]
+        assert!(!self.faulty);
         let warm = self.is_warm();
         let Some(playout) = &mut self.playout else { return false };
         let advanced = playout.advance(step, &self.formats, &self.stats, cx);

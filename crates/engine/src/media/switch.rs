@@ -128,6 +128,12 @@ impl Switch {
         }
     }
 
+    #[cfg(test)]
+    pub(super) fn make_faulty(&mut self, id: ChannelId) {
+        let (key, at) = self.find(id).unwrap();
+        self.groups[key].0.members[at].faulty = true;
+    }
+
     fn guarded(&mut self, work: impl FnOnce(&mut Self)) {
         if catch_unwind(AssertUnwindSafe(|| work(self))).is_err() {
             self.fail(self.cx.subject.port(), "internal-error".into());

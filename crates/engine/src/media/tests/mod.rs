@@ -1,1 +1,9 @@
+//! Calls on a virtual clock, judged by the packets, recordings and events that come out.
 
+mod allocation;
+mod bridge;
+mod conference;
+mod faults;
+mod jitter;
+mod rig;
+mod timeouts;

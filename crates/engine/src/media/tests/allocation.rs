@@ -1,0 +1,68 @@
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use rtpmesh_dsp::Codec::{G722, Pcma, Pcmu};
+use rtpmesh_rtp::{SECOND, TICK};
+
+use super::rig::{Rig, address};
+use crate::Sides;
+use crate::command::Command;
+use crate::datagrams::Datagram;
+
+thread_local! {
+    static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+// SAFETY: every request goes unchanged to the system's allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        // SAFETY: the caller's contract is the same.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        // SAFETY: the caller's contract is the same.
+        unsafe { System.alloc_zeroed(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: the pointer came from `System`, with this layout.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+#[test]
+fn steady_calls_of_every_kind_allocate_nothing() {
+    let mut rig = Rig::new(&[Pcmu, Pcmu, Pcma, G722, Pcmu, G722, Pcma, Pcmu, G722]);
+    [(0, 1), (2, 3), (4, 5), (4, 6)].into_iter().for_each(|(a, b)| rig.mix(a, b));
+    rig.apply(7, Command::Echo);
+    rig.play(8, 400.0, 20 * SECOND);
+    let _recordings = [2, 5, 8].map(|phone| rig.record(phone, Sides::Both, 2));
+
+    let (mut allocations, mut sent) = (0, 0);
+    for tick in 0..500 {
+        let packets: Vec<_> =
+            rig.phones.iter_mut().map(|phone| (phone.id.port(), phone.tone(400.0, TICK))).collect();
+        let before = ALLOCATIONS.get();
+        for (phone, (port, bytes)) in packets.iter().enumerate().filter(|_| tick % 50 != 25) {
+            rig.switch.handle_datagram(Datagram { port: *port, peer: address(phone), bytes }, tick * TICK);
+        }
+        rig.switch.run_due((tick + 1) * TICK - 1, &mut || 0);
+        if tick >= 100 {
+            allocations += ALLOCATIONS.get() - before;
+            sent += rig.switch.outbox().len();
+        }
+        rig.switch.outbox().clear();
+    }
+    assert!(sent > 9 * 380, "{sent}");
+    assert_eq!(allocations, 0);
+}
