@@ -44,7 +44,7 @@ impl Ports {
 
     pub fn check_reachable(&self, remote: IpAddr) -> Result<(), Error> {
         let dual_stack = self.address == Ipv6Addr::UNSPECIFIED;
-        if dual_stack || remote.is_ipv6() == self.address.is_ipv6() {
+        if dual_stack || remote.is_unspecified() || remote.is_ipv6() == self.address.is_ipv6() {
             return Ok(());
         }
         Err(Error::AddressFamily { remote, bound: self.address })

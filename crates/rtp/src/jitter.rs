@@ -83,6 +83,8 @@ pub struct JitterBuffer {
     /// The end of the audio handed out so far, on the sender's time line.
     played_to: Micros,
     last_duration: Micros,
+    /// Packets given up on since the last audio, in front of ones that held none.
+    passed: u64,
     delay: Micros,
     ticks_over: u32,
     bursting: bool,
@@ -99,6 +101,7 @@ impl Default for JitterBuffer {
             playing: false,
             played_to: 0,
             last_duration: TICK,
+            passed: 0,
             delay: 0,
             ticks_over: 0,
             bursting: false,
@@ -137,20 +140,24 @@ impl JitterBuffer {
                 if missing > 0 && delay + TICK < patience {
                     return Pull::Wait;
                 }
+                self.passed += missing;
                 self.queue.pop();
-            } else if missing > 0 {
+            } else if missing + self.passed > 0 {
                 // The missing packets may have been DTMF; only the timestamps show whether audio is.
-                let hole = (front.position - self.played_to).min(missing as Micros * self.last_duration);
-                if hole > 0 && delay + hole < patience {
+                let lost = missing + self.passed;
+                let hole = (front.position - self.played_to).min(lost as Micros * self.last_duration);
+                if missing > 0 && hole > 0 && delay + hole < patience {
                     return Pull::Wait;
                 }
                 if (1..=MAX_CONCEALED).contains(&hole) && (self.playing || patient) {
                     let duration = hole.min(self.last_duration);
                     self.played_to += duration;
-                    self.queue.skip(1);
-                    return Pull::Lost { duration, following: self.queue.front().filter(|_| missing == 1) };
+                    self.queue.skip(u64::from(self.passed == 0));
+                    self.passed = self.passed.saturating_sub(1);
+                    return Pull::Lost { duration, following: self.queue.front().filter(|_| lost == 1) };
                 }
                 self.playing &= hole <= 0;
+                self.passed = 0;
                 self.queue.skip(missing);
             } else if self.playing || delay >= self.target {
                 (self.playing, self.delay) = (true, delay);
@@ -168,7 +175,7 @@ impl JitterBuffer {
         }
         let packet = self.queue.pop()?;
         self.played_to = packet.position + packet.duration;
-        self.last_duration = packet.duration;
+        (self.last_duration, self.passed) = (packet.duration, 0);
         Some(packet)
     }
 

@@ -8,8 +8,10 @@ use crate::{MS, Micros, SECOND};
 const QUIET: Micros = 2 * SECOND;
 /// The same, for a stranger with the source's SSRC: most likely the peer behind a new NAT mapping.
 const QUIET_SAME_SSRC: Micros = 500 * MS;
-/// How long after signalling the previous source's packets may just be stragglers.
+/// For this long after signalling, the previous source yields to any other.
 const HANDOVER: Micros = 2 * SECOND;
+/// A replaced source that is still heard this long after signalling is the peer after all.
+const LINGER: Micros = 10 * SECOND;
 
 #[derive(Clone, Copy)]
 struct Source {
@@ -22,10 +24,9 @@ struct Source {
 #[derive(Clone, Copy)]
 struct Previous {
     address: SocketAddr,
-    /// It yields to any other source unless it is still heard at this time.
-    until: Micros,
-    /// Signalling named a new address.
-    moved: bool,
+    signalled_at: Micros,
+    /// Signalling gave reason to think that it is no longer the peer.
+    replaced: bool,
 }
 
 #[derive(Default)]
@@ -38,12 +39,13 @@ pub struct Latch {
 impl Latch {
     /// Names the peer, and reopens learning.
     pub fn signal(&mut self, address: SocketAddr, now: Micros) {
-        let moved = self.signalled.replace(address).is_some_and(|old| old != address);
-        let until = now + HANDOVER;
-        if let Some(source) = self.source {
-            let previous = Previous { address: source.address, until, moved };
-            self.previous = (source.address != address).then_some(previous);
-        }
+        let before = self.signalled.replace(address);
+        let Some(source) = self.source else { return };
+        // Media that is flowing when the first answer comes is most likely the answerer's, behind NAT.
+        let moved = before.map_or(now - source.heard >= QUIET_SAME_SSRC, |before| before != address);
+        let replaced = moved || self.is_suspect(source);
+        let previous = Previous { address: source.address, signalled_at: now, replaced };
+        self.previous = (source.address != address).then_some(previous);
         if moved {
             self.source = None;
         }
@@ -57,7 +59,7 @@ impl Latch {
         } else if self.source.is_none_or(|source| source.address != from) {
             let vacant = self.source.is_none_or(|source| {
                 let quiet = if source.ssrc == ssrc { QUIET_SAME_SSRC } else { QUIET };
-                self.in_doubt(source).is_some() || now - source.heard >= quiet
+                self.previous_within(source, HANDOVER).is_some() || now - source.heard >= quiet
             });
             if !(credible && vacant) {
                 return false;
@@ -68,14 +70,19 @@ impl Latch {
     }
 
     pub fn destination(&self, now: Micros) -> Option<SocketAddr> {
-        // Stragglers from the party that a call was taken from must not draw its audio back for good.
-        let live = self.source.filter(|&source| {
-            now - source.heard < QUIET_SAME_SSRC || self.in_doubt(source).is_none_or(|old| !old.moved)
-        });
-        live.map(|source| source.address).or(self.signalled)
+        let live =
+            self.source.filter(|&source| now - source.heard < QUIET_SAME_SSRC || !self.is_suspect(source));
+        // 0.0.0.0 is the old way to signal hold. The kernel would deliver it to this host: to another call.
+        live.map(|source| source.address).or(self.signalled.filter(|address| !address.ip().is_unspecified()))
     }
 
-    fn in_doubt(&self, source: Source) -> Option<Previous> {
-        self.previous.filter(|previous| previous.address == source.address && source.heard < previous.until)
+    /// The party that a call was taken from must not draw its audio back for good by stopping late.
+    fn is_suspect(&self, source: Source) -> bool {
+        self.previous_within(source, LINGER).is_some_and(|previous| previous.replaced)
+    }
+
+    /// `Some` if this is the previous source, last heard no later than `period` after the signalling.
+    fn previous_within(&self, source: Source, period: Micros) -> Option<Previous> {
+        self.previous.filter(|old| old.address == source.address && source.heard < old.signalled_at + period)
     }
 }

@@ -46,8 +46,16 @@ pub struct Packet<'a> {
 
 impl<'a> Packet<'a> {
     pub fn parse(datagram: &'a [u8]) -> Result<Self, ParseError> {
+        Self::parse_expecting(datagram, 0)
+    }
+
+    /// Payload types 64 to 95 look like RTCP when marked. This takes one of them for RTP all the same,
+    /// unless it collides with the reports that every peer sends.
+    pub fn parse_expecting(datagram: &'a [u8], payload_type: u8) -> Result<Self, ParseError> {
+        let is_rtcp = |second: u8| matches!(second, 200..=207) || second & 0x7f != payload_type;
         match datagram {
-            [0..=3 | 20..=63, ..] | [128..=191, 192..=223, ..] => return Err(ParseError::OtherProtocol),
+            [0..=3 | 20..=63, ..] => return Err(ParseError::OtherProtocol),
+            [128..=191, second @ 192..=223, ..] if is_rtcp(*second) => return Err(ParseError::OtherProtocol),
             [128..=191, ..] if datagram.len() > MAX_DATAGRAM => return Err(ParseError::Oversized),
             [128..=191, ..] => {}
             _ => return Err(ParseError::Version),

@@ -61,5 +61,34 @@ fn a_source_that_carries_on_after_a_re_offer_is_protected_again() {
     latch.signal(at(5), 0);
     assert!((0..=100).all(|tick| latch.admit(at(2), 20, true, tick * 20 * MS)));
     assert!(!latch.admit(at(3), 30, true, 2010 * MS));
+    assert_eq!(latch.destination(3 * SECOND), Some(at(5)));
+
+    latch.admit(at(2), 20, true, 10 * SECOND);
     assert_eq!(latch.destination(60 * SECOND), Some(at(2)));
+}
+
+#[test]
+fn repeating_the_new_address_does_not_hand_the_call_back_to_stragglers() {
+    let mut latch = behind_nat();
+    latch.signal(at(5), 0);
+    latch.admit(at(2), 20, true, MS);
+    latch.signal(at(5), 100 * MS);
+    assert_eq!(latch.destination(SECOND), Some(at(5)));
+}
+
+#[test]
+fn the_first_answer_replaces_an_old_stray_but_not_early_media() {
+    for (answered, expected) in [(100 * MS, 2), (3 * SECOND, 1)] {
+        let mut latch = Latch::default();
+        latch.admit(at(2), 20, true, 0);
+        latch.signal(at(1), answered);
+        assert_eq!(latch.destination(60 * SECOND), Some(at(expected)));
+    }
+}
+
+#[test]
+fn nothing_is_sent_to_the_hold_address() {
+    let mut latch = behind_nat();
+    latch.signal(SocketAddr::from(([0, 0, 0, 0], 10000)), 0);
+    assert_eq!(latch.destination(0), None);
 }

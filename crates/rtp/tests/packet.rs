@@ -61,3 +61,10 @@ fn stun_dtls_and_rtcp_are_not_rtp() {
         assert_eq!(Packet::parse(&[&start[..], &[0; 30]].concat()), Err(ParseError::OtherProtocol));
     }
 }
+
+#[test]
+fn an_expected_payload_type_in_the_rtcp_range_is_rtp() {
+    let bytes = Header { marker: true, payload_type: 80, ..Header::default() }.to_bytes();
+    assert_eq!(Packet::parse(&bytes), Err(ParseError::OtherProtocol));
+    assert_eq!(Packet::parse_expecting(&bytes, 80).map(|packet| packet.header.payload_type), Ok(80));
+}

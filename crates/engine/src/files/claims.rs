@@ -28,6 +28,13 @@ impl Claims {
     }
 }
 
+pub(super) enum Turn {
+    Ours,
+    /// The recording ahead has ended, and will let go once its file is complete.
+    Closing,
+    InUse,
+}
+
 /// A recording's interest in a path. Dropping it wakes the others that want the path.
 pub(super) struct Claim {
     claims: Arc<Claims>,
@@ -42,16 +49,17 @@ impl Claim {
     }
 
     /// Takes the path, if it is free and no recording opened earlier is still to have it.
-    pub(super) fn acquire(&self) -> bool {
+    pub(super) fn acquire(&self) -> Turn {
         let mut paths = lock(&self.claims.0);
-        let Some(claimants) = paths.get_mut(&self.path) else { return false };
+        let Some(claimants) = paths.get_mut(&self.path) else { return Turn::InUse };
         let opened = claimants.iter_mut().filter(|claimant| claimant.status.ticket().is_some());
         match opened.min_by_key(|claimant| (!claimant.holds, claimant.status.ticket())) {
             Some(first) if Arc::ptr_eq(&first.status, &self.status) => {
                 first.holds = true;
-                true
+                Turn::Ours
             }
-            _ => false,
+            Some(first) if first.status.is_finished() => Turn::Closing,
+            _ => Turn::InUse,
         }
     }
 }

@@ -42,9 +42,11 @@ pub type OnReport = Box<dyn FnMut(Report) + Send>;
 
 /// The file threads and the prompt cache. Callbacks run on a file thread.
 ///
-/// Dropping it ends every prompt and finishes every recording, waiting at most a second for them.
+/// Dropping it ends every prompt and finishes every recording, waiting at most a second for each kind.
 pub struct Files {
-    pool: Pool,
+    /// Apart, so that a stalled recording disk cannot take every thread from the prompts.
+    players: Pool,
+    writers: Pool,
     cache: Arc<Cache>,
     claims: Arc<Claims>,
 }
@@ -52,16 +54,17 @@ pub struct Files {
 impl Files {
     /// Panics if the process cannot start a thread.
     pub fn new() -> Self {
-        Self { pool: Pool::new(), cache: Arc::new(Cache::new(cache::CAPACITY)), claims: Arc::default() }
+        let cache = Arc::new(Cache::new(cache::CAPACITY));
+        Self { players: Pool::new(), writers: Pool::new(), cache, claims: Arc::default() }
     }
 
     /// Starts reading a soup as mono audio at `rate`. It locks and allocates, so it is not for workers.
     pub fn play(&self, soup: Soup, rate: u32, on_unplayable: OnUnplayable) -> PromptFeed {
-        let waker = self.pool.waker();
+        let waker = self.players.waker();
         let (feed, ring) = PromptFeed::new(rate, waker.clone());
         let player = Player::new(soup, feed.rate(), ring, self.cache.clone(), on_unplayable);
         waker.wake();
-        self.pool.add(Box::new(player), waker);
+        self.players.add(Box::new(player), waker);
         feed
     }
 
@@ -72,10 +75,10 @@ impl Files {
     }
 
     fn record_to(&self, spec: RecordingSpec, create: writer::Create, report: OnReport) -> RecordingSink {
-        let waker = self.pool.waker();
+        let waker = self.writers.waker();
         let (sink, drain) = RecordingSink::new(spec.rate, spec.channels, waker.clone());
         let claim = self.claims.register(&spec.path, drain.status.clone(), waker.clone());
-        self.pool.add(Box::new(Recorder::new(spec, drain, claim, create, report)), waker);
+        self.writers.add(Box::new(Recorder::new(spec, drain, claim, create, report)), waker);
         sink
     }
 }

@@ -1,19 +1,23 @@
 //! The job that carries one recording from its ring to its file.
 
+use std::os::unix::fs::FileTypeExt;
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rtpmesh_dsp::Resampler;
 use rtpmesh_dsp::wav::Format;
 
 use super::OnReport;
-use super::claims::Claim;
+use super::claims::{Claim, Turn};
 use super::pool::{Job, Next};
 use super::sink::Drain;
 use super::writer::{Create, WavWriter};
 
 /// About the most audio that a killed process loses.
 const FLUSH: Duration = Duration::from_millis(400);
+/// How long to wait for a file that is in use. Its channel may have been told to stop just before, and be
+/// on a worker that has yet to hear of it.
+const HANDOVER: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RecordingSpec {
@@ -51,6 +55,7 @@ pub(super) struct Recorder {
     create: Create,
     report: OnReport,
     writer: Option<WavWriter>,
+    in_use_since: Option<Instant>,
     closed: bool,
 }
 
@@ -63,7 +68,24 @@ impl Recorder {
         report: OnReport,
     ) -> Self {
         let RecordingSpec { rate, channels, .. } = spec;
-        Self { rate, channels, drain, claim, create, report, writer: None, closed: false }
+        Self { rate, channels, drain, claim, create, report, writer: None, in_use_since: None, closed: false }
+    }
+
+    /// `None` once the file is ours to create.
+    fn await_turn(&mut self) -> Option<Next> {
+        match self.claim.acquire() {
+            Turn::Ours => None,
+            // Any number of recordings can share /dev/null.
+            _ if self.claim.path().metadata().is_ok_and(|file| file.file_type().is_char_device()) => None,
+            Turn::Closing => Some(Next::WhenWoken),
+            Turn::InUse if self.in_use_since.get_or_insert_with(Instant::now).elapsed() < HANDOVER => {
+                Some(Next::After(HANDOVER))
+            }
+            Turn::InUse => {
+                self.close(Some(RecordError::Open("another channel is recording to this file".into())));
+                Some(Next::Done)
+            }
+        }
     }
 
     /// Writes what is queued, creating the file first if need be.
@@ -116,8 +138,10 @@ impl Job for Recorder {
         if self.drain.status.ticket().is_none() {
             return if last_turn { Next::Done } else { Next::WhenWoken };
         }
-        if self.writer.is_none() && !self.claim.acquire() {
-            return Next::WhenWoken;
+        if self.writer.is_none()
+            && let Some(next) = self.await_turn()
+        {
+            return next;
         }
         match self.flush() {
             Ok(()) if !last_turn => return Next::After(FLUSH),

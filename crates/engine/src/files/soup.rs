@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rtrb::Producer;
 
@@ -15,6 +15,8 @@ use super::pool::{Job, Next};
 
 /// The ring holds a second, so this leaves 700 ms for a slow disk.
 const REFILL: Duration = Duration::from_millis(300);
+/// How long a loop passes over an entry that could not be played, however short each pass is.
+const RETRY: Duration = Duration::from_secs(1);
 
 /// How often something is played in all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,8 +57,8 @@ pub(super) struct Player {
     ring: Producer<i16>,
     cache: Arc<Cache>,
     on_unplayable: OnUnplayable,
-    /// For each entry, whether it has been reported as unplayable.
-    reported: Vec<bool>,
+    /// For each entry, when it last proved unplayable.
+    failed: Vec<Option<Instant>>,
     current: Option<Playing>,
     next_entry: usize,
     passes: u32,
@@ -81,7 +83,7 @@ impl Player {
         on_unplayable: OnUnplayable,
     ) -> Self {
         Self {
-            reported: vec![false; soup.entries.len()],
+            failed: vec![None; soup.entries.len()],
             soup,
             rate,
             ring,
@@ -97,6 +99,7 @@ impl Player {
     /// Opens the next playable entry. Each pass looks at the files afresh, so a long loop picks up a
     /// file that was replaced or that could not be opened before.
     fn advance(&mut self) -> Option<Playing> {
+        let now = Instant::now();
         while !self.ring.is_abandoned() {
             if self.next_entry == self.soup.entries.len() {
                 self.passes = self.passes.saturating_add(1);
@@ -107,6 +110,9 @@ impl Player {
             }
             let entry = self.next_entry;
             self.next_entry += 1;
+            if self.failed[entry].is_some_and(|when| now.saturating_duration_since(when) < RETRY) {
+                continue;
+            }
             match self.open(entry) {
                 Ok(playing) => return Some(playing),
                 Err(cause) => self.report(entry, &cause),
@@ -142,7 +148,7 @@ impl Player {
     }
 
     fn report(&mut self, entry: usize, cause: &Cause) {
-        if !std::mem::replace(&mut self.reported[entry], true) {
+        if self.failed[entry].replace(Instant::now()).is_none() {
             (self.on_unplayable)(&self.soup.entries[entry].path, &cause.to_string());
         }
     }

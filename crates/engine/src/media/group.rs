@@ -1,5 +1,7 @@
 //! Channels that hear each other. An unmixed channel is a group of one.
 
+use std::path::Path;
+
 use rtpmesh_rtp::Packet;
 
 use super::formats::Content;
@@ -52,6 +54,12 @@ impl Group {
     }
 
     pub(super) fn handle_datagram(&mut self, at: usize, datagram: Datagram, cx: &mut Context) {
+        // Two bridged channels that point at each other would pass this round for ever.
+        if let [a, b] = &self.members[..]
+            && [b, a][at].outbound.is_source_of(datagram.bytes)
+        {
+            return self.members[at].stats.strangers.add(1);
+        }
         let member = &mut self.members[at];
         let admitted =
             member.inbound.admit(datagram.peer, datagram.bytes, &member.formats, &member.stats, cx.now);
@@ -99,19 +107,24 @@ impl Group {
         }
     }
 
-    /// Gives recordings what the jitter buffers still hold, before one of `at`'s stops. In a conference
-    /// the others would miss that audio, so it is done only if the member is `leaving`.
-    pub(super) fn drain(&mut self, at: usize, leaving: bool, cx: &mut Context) {
-        let member = &mut self.members[at];
-        if member.recorders.is_empty() {
-            return;
+    /// Gives recordings what the jitter buffers still hold, before `at` leaves.
+    pub(super) fn drain_for_leaving(&mut self, at: usize, cx: &mut Context) {
+        if self.members.len() <= 2 {
+            return self.record_extra(Step::Drain, cx);
         }
-        if self.mixer.is_none() {
+        let member = &mut self.members[at];
+        while !member.recorders.is_empty() && member.advance_input(Step::Drain, cx) {
+            member.record(None, true, cx);
+        }
+    }
+
+    /// The same, before one recording of `at`'s stops; but not if listeners would miss that audio, or
+    /// another recording would get a gap in its other side.
+    pub(super) fn drain_for_recording(&mut self, at: usize, path: &Path, cx: &mut Context) {
+        let one_sided = self.members.len() == 1 && self.members[at].prompt.is_none();
+        let alone = self.members.iter().map(|member| member.recorders.len()).sum::<usize>() == 1;
+        if self.members[at].recorders.contains(path) && self.mixer.is_none() && (one_sided || alone) {
             self.record_extra(Step::Drain, cx);
-        } else if leaving {
-            while member.advance_input(Step::Drain, cx) {
-                member.record(None, true, cx);
-            }
         }
     }
 

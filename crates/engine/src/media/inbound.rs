@@ -60,7 +60,7 @@ impl Inbound {
         stats: &Shared,
         now: Micros,
     ) -> Option<Admitted<'a>> {
-        let packet = match Packet::parse(datagram) {
+        let packet = match Packet::parse_expecting(datagram, formats.dtmf_type) {
             Ok(packet) => packet,
             Err(error) => {
                 stats.malformed.add(u64::from(error != ParseError::OtherProtocol));

@@ -43,6 +43,10 @@ impl Outbound {
         }
     }
 
+    pub fn is_source_of(&self, datagram: &[u8]) -> bool {
+        datagram.get(8..HEADER_LEN) == Some(&self.ssrc.to_be_bytes())
+    }
+
     pub fn set_formats(&mut self, formats: &Formats) {
         if self.encoder.codec() != formats.codec {
             self.encoder = Encoder::new(formats.codec);

@@ -17,7 +17,15 @@ pub struct Recorders {
 
 impl Recorders {
     pub fn is_empty(&self) -> bool {
-        self.running.is_empty() && self.waiting.is_none()
+        self.len() == 0
+    }
+
+    pub fn len(&self) -> usize {
+        self.running.len() + usize::from(self.waiting.is_some())
+    }
+
+    pub fn contains(&self, path: &Path) -> bool {
+        self.position(path).is_some()
     }
 
     /// Any recorder that was waiting goes without a word.

@@ -152,10 +152,15 @@ impl Switch {
     fn execute(&mut self, id: ChannelId, command: Command) {
         let Some((key, at)) = self.find(id) else { return };
         let (group, cx) = (&mut self.groups[key].0, &mut self.cx);
-        if command.ends_input() {
-            group.drain(at, matches!(command, Command::Close(_)), cx);
-            cx.subject = id;
+        match &command {
+            Command::Close(_) => group.drain_for_leaving(at, cx),
+            Command::Unmix if group.mixed => group.drain_for_leaving(at, cx),
+            Command::PauseRecord(path) | Command::FinishRecord(path) => {
+                group.drain_for_recording(at, path, cx)
+            }
+            _ => {}
         }
+        cx.subject = id;
         let channel = &mut group.members[at];
         match command {
             Command::Mix(other) => return self.mix(id, other),
@@ -184,7 +189,8 @@ impl Switch {
         for (key, at) in [first, second] {
             let group = &mut self.groups[key].0;
             self.cx.subject = group.members[at].id;
-            if !std::mem::replace(&mut group.mixed, true) {
+            group.mixed = true;
+            if group.members.len() == 1 {
                 group.members[at].cancel_prompt(PlayEnd::Mix, &mut self.cx);
             }
             self.cx.emit(Event::MixStarted);

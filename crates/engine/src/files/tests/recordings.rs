@@ -10,7 +10,7 @@ use tempfile::tempdir;
 
 use super::super::pool::Waker;
 use super::super::writer::{self, Create, Output, WavWriter};
-use super::super::{Files, RecordError, RecordingSink, RecordingSpec, Report};
+use super::super::{Feed, Files, Plays, RecordError, RecordingSink, RecordingSpec, Report, Soup, SoupEntry};
 use super::{PATIENCE, make_fifo, ramp, wait_until, wav_bytes};
 
 /// Samples in a second, and in a frame, of 8 kHz stereo.
@@ -314,4 +314,56 @@ fn an_in_memory_sink_captures_everything_in_order() {
     assert_eq!(captured.samples(), [1, 2, 3]);
     sink.write(&[4]);
     assert_eq!((captured.opened(), captured.samples()), (true, vec![1, 2, 3, 4]));
+}
+
+#[test]
+fn a_file_in_use_is_refused_and_left_whole() {
+    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let path = dir.path().join("a.wav");
+    let [(mut first, first_reports), (mut second, second_reports)] = [0, 1].map(|_| record(&files, &path));
+    first.open();
+    second.open();
+    write(&mut first, &ramp(SECOND));
+
+    let error = Some(RecordError::Open("another channel is recording to this file".into()));
+    assert_eq!(second_reports.rest(), [Report::Closed { size: 0, lost_ms: 0, error }]);
+    drop((first, second));
+    assert_eq!(first_reports.rest(), [Report::Opened, closed(SECOND, 0)]);
+    assert!(holds(&path, &ramp(SECOND)));
+}
+
+#[test]
+fn recordings_share_the_null_device() {
+    let files = Files::new();
+    let [(mut first, _), (mut second, reports)] = [0, 1].map(|_| record(&files, Path::new("/dev/null")));
+    first.open();
+    second.open();
+    drop(second);
+    assert_eq!(reports.rest(), [Report::Opened, closed(0, 0)]);
+}
+
+#[test]
+fn prompts_play_while_every_recording_thread_is_stalled() {
+    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (release, stalled) = (Arc::new(Mutex::new(())), Arc::new(Mutex::new(0)));
+    let _held = release.lock().unwrap();
+    let stall = |index| {
+        let (release, stalled) = (release.clone(), stalled.clone());
+        let create = move |_: &Path| {
+            *stalled.lock().unwrap() += 1;
+            drop(release.lock());
+            Err(std::io::Error::other("the disk has gone"))
+        };
+        let spec = RecordingSpec { path: dir.path().join(format!("{index}.wav")), rate: 8000, channels: 1 };
+        let mut sink = files.record_to(spec, Box::new(create), Box::new(drop));
+        sink.open();
+        sink
+    };
+    let _sinks = Vec::from_iter((0..130).map(stall));
+    wait_until(|| *stalled.lock().unwrap() >= 128);
+
+    let (path, plays) = (super::write_wav(dir.path(), "prompt.wav", 8000, &ramp(160)), Plays::Times(1));
+    let soup = Soup { entries: vec![SoupEntry { path, start_ms: 0, stop_ms: 0, plays }], plays };
+    let mut feed = files.play(soup, 8000, Box::new(|_, cause| panic!("{cause}")));
+    wait_until(|| feed.read(&mut [0; 160]) == Feed::Audio);
 }

@@ -4,8 +4,8 @@ use rtpmesh_dsp::Codec::{G722, Pcma, Pcmu};
 use rtpmesh_rtp::{MS, SECOND, TICK};
 
 use super::rig::{Phone, Rig, level, remote};
-use crate::Direction;
 use crate::command::Command;
+use crate::{Direction, Event, PlayEnd};
 
 fn assert_continuous(phone: &Phone) {
     for pair in phone.received.windows(2) {
@@ -71,6 +71,26 @@ fn a_change_of_codec_in_mid_call_keeps_the_stream_whole() {
     assert_continuous(phone);
     assert_eq!((phone.received.len(), phone.audio().count()), (100, 50));
     assert!(level(&phone.heard()[1600..], 400.0, 16000) > 0.97);
+}
+
+#[test]
+fn a_bridge_does_not_take_back_its_own_output() {
+    let mut rig = Rig::mixed(&[Pcmu, Pcmu]);
+    rig.talk(0, 400.0, 0, TICK);
+    rig.run_until(TICK);
+    let sent = &rig.phones[1].received[0];
+    rig.post(0, TICK, [&sent.header.to_bytes(), &sent.payload[..]].concat());
+    rig.run_until(SECOND);
+    assert_eq!((rig.phones[1].received.len(), rig.phones[0].stats().strangers), (1, 1));
+}
+
+#[test]
+fn the_music_of_a_party_left_alone_ends_when_a_new_partner_joins() {
+    let mut rig = Rig::mixed(&[Pcmu, Pcmu]);
+    rig.apply(1, Command::Unmix);
+    rig.play(0, 400.0, SECOND);
+    rig.mix(0, 1);
+    assert_eq!(rig.phones[0].events[2..], [Event::PlayEnded(PlayEnd::Mix), Event::MixStarted]);
 }
 
 proptest! {

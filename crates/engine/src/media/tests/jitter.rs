@@ -205,3 +205,42 @@ fn drifting_clocks_neither_build_delay_nor_part_the_sides_of_a_bridged_recording
 fn drifting_clocks_neither_build_delay_nor_part_the_sides_of_a_conference_recording() {
     drift_for_an_hour(lasting_conference(&[2]));
 }
+
+#[test]
+fn audio_lost_just_before_a_dtmf_packet_is_concealed() {
+    let mut rig = Rig::new(&[Pcmu]);
+    let mut recording = rig.record(0, Sides::In, 1);
+    for tick in 0..100 {
+        let (audio, end) = (rig.phones[0].tone(400.0, TICK), rig.phones[0].packet(101, &[1, 0x80, 0, 160]));
+        if tick % 20 != 5 {
+            rig.post(0, tick * TICK, audio);
+        }
+        rig.post(0, tick * TICK + MS, end);
+    }
+    rig.run_until(3 * SECOND);
+    assert_eq!(recording.samples().len(), 100 * 160);
+}
+
+#[test]
+fn a_recording_gets_the_last_words_of_a_party_who_leaves() {
+    for command in [Command::Unmix, Command::Close("requested".into())] {
+        let mut rig = Rig::mixed(&[Pcmu; 2]);
+        let mut recording = rig.record(0, Sides::Out, 1);
+        rig.talk(1, 400.0, 0, SECOND);
+        rig.run_until(SECOND - 10 * MS);
+        rig.apply(1, command);
+        assert_eq!(recording.samples().len(), 8000);
+    }
+}
+
+#[test]
+fn finishing_another_file_leaves_no_gap_in_a_recorded_prompt() {
+    let mut rig = Rig::new(&[Pcmu]);
+    rig.play(0, 1000.0, 2 * SECOND);
+    let mut recording = rig.record(0, Sides::Both, 2);
+    rig.talk(0, 400.0, 0, 2 * SECOND);
+    rig.run_until(SECOND);
+    rig.apply(0, Command::FinishRecord("other.wav".into()));
+    rig.run_until(2 * SECOND);
+    assert!(weakest(&track(&recording.samples(), 1), 1000.0, 8000) > 0.97);
+}

@@ -87,8 +87,10 @@ impl Rig {
             follow_dtmf: false,
         };
         adjust(&mut options);
-        let (stats, origin) =
-            (Arc::<Shared>::default(), Origin { ssrc: 77, sequence: 100, timestamp: 1 << 20 });
+        let (stats, origin) = (
+            Arc::<Shared>::default(),
+            Origin { ssrc: 7700 + phone as u32, sequence: 100, timestamp: 1 << 20 },
+        );
         self.switch.insert(Group::of(Channel::new(id, &options, origin, stats.clone(), self.now)), self.now);
 
         let mut formats = Formats::new(101);
