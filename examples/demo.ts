@@ -1,0 +1,154 @@
+// One call over real UDP on loopback: a caller hears an IVR prompt, presses a key, joins a conference of
+// three codecs and is recorded. Every step is checked, and a failed check exits non-zero.
+
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import path from "node:path";
+
+import { type Channel, type ChannelEvent, type CloseEvent, projectrtp } from "rtpmesh";
+
+import { type Codec, G722, PCMA, PCMU, Phone, steadyToneLevel, tone } from "./phone";
+
+const PROMPT_HERTZ = 660;
+/** The level of the prompt and of every voice: a fifth of full scale. */
+const LEVEL = 6553;
+const CONFERENCE_MS = 3000;
+const GIVE_UP_MS = 30_000;
+
+/** A person, their phone and the engine's channel to it. Each hums a note, so we can tell who is heard. */
+interface Party {
+  name: string;
+  hertz: number;
+  phone: Phone;
+  channel: Channel;
+}
+
+function say(who: string, what: string): void {
+  console.log(`  ${who.padEnd(6)} ${what}`);
+}
+
+function describe(event: ChannelEvent): string {
+  if (event.action === "close") return `close (${event.reason})`;
+  if (event.action === "play" && event.event === "end") return `play end (${event.reason})`;
+  return `${event.action} ${event.event}`;
+}
+
+async function dialIn(name: string, codec: Codec, hertz: number): Promise<Party> {
+  const phone = await Phone.open(codec);
+  const channel = await projectrtp.openchannel({ remote: phone.offer }, (event) => {
+    say(name, `event: ${describe(event)}`);
+  });
+  void phone.call(channel.local.address, channel.local.port);
+  say(name, `calls with ${codec.name}, from port ${phone.offer.port} to port ${channel.local.port}`);
+  return { name, hertz, phone, channel };
+}
+
+/** True if the tone is there at its full level, false if it is absent; anything between is a fault. */
+function isAudible(audio: Int16Array, sampleRate: number, hertz: number): boolean {
+  const gain = steadyToneLevel(audio, sampleRate, hertz) / LEVEL;
+  assert(gain < 0.01 || Math.abs(gain - 1) < 0.1, `${hertz} Hz has a gain of ${gain.toFixed(2)}`);
+  return gain > 0.5;
+}
+
+/** Checks that `audio` holds the voices of the expected parties and of nobody else, and names them. */
+function expectVoices(audio: Int16Array, sampleRate: number, everyone: Party[], expected: Party[]): string {
+  const names = (parties: Party[]): string => parties.map(({ name }) => name).join(" and ");
+  const heard = names(everyone.filter(({ hertz }) => isAudible(audio, sampleRate, hertz)));
+  assert.equal(heard, names(expected));
+  return heard;
+}
+
+async function runMenu({ name, phone, channel }: Party, prompt: string): Promise<void> {
+  projectrtp.tone.generate(`${PROMPT_HERTZ}*0.2/0:900/300`, prompt);
+  assert(channel.play({ files: [{ wav: prompt }], loop: true, interrupt: true }));
+
+  assert(isAudible(await phone.listen(800), phone.codec.sampleRate, PROMPT_HERTZ), "the prompt is silent");
+  say(name, `hears the prompt (${PROMPT_HERTZ} Hz) and presses 1`);
+  phone.press("1");
+  const [{ event: key }] = (await once(channel.em, "telephone-event")) as [{ event: string }];
+  assert.equal(key, "1");
+}
+
+async function confer(parties: Party[]): Promise<void> {
+  for (const { phone, hertz } of parties) phone.voice = tone(hertz, LEVEL);
+  await Promise.all(
+    parties.map(async (party) => {
+      const audio = await party.phone.listen(CONFERENCE_MS);
+      const others = parties.filter((other) => other !== party);
+      say(party.name, `hears ${expectVoices(audio, party.phone.codec.sampleRate, parties, others)}`);
+    }),
+  );
+}
+
+async function hangUp({ name, phone, channel }: Party): Promise<[string, object]> {
+  const { jitterms, bufferms } = channel.stats().in;
+  channel.close();
+  const [{ stats }] = (await once(channel.em, "close")) as [CloseEvent];
+  phone.hangUp();
+  assert(stats.in.count > 0 && stats.in.skip === 0, `${name} lost packets`);
+  const figures = {
+    codec: phone.codec.name,
+    "packets in": stats.in.count,
+    "packets out": stats.out.count,
+    lost: stats.in.skip,
+    "jitter ms": Number(jitterms.toFixed(1)),
+    "buffer ms": Math.round(bufferms),
+    MOS: stats.in.mos,
+    "tick µs": Math.round(stats.tick.meanus),
+  };
+  return [name, figures];
+}
+
+/** The left side of a recording is what the party said, and the right what they heard. */
+function checkRecording(file: string, recorded: Party, parties: Party[]): void {
+  const { samplerate, byterate, subchunksize } = projectrtp.soundfile.info(file);
+  const data = readFileSync(file).subarray(-subchunksize);
+  const side = (offset: number): Int16Array =>
+    new Int16Array(data.length / 4).map((_, i) => data.readInt16LE(4 * i + offset));
+
+  const seconds = subchunksize / byterate;
+  assert(seconds > 0.9 * (CONFERENCE_MS / 1000), `the recording lasts only ${seconds} s`);
+  const others = parties.filter((party) => party !== recorded);
+  const left = expectVoices(side(0), samplerate, parties, [recorded]);
+  const right = expectVoices(side(2), samplerate, parties, others);
+  console.log(`Recording: ${seconds.toFixed(1)} s, ${left} on the left, ${right} on the right\n  ${file}`);
+}
+
+async function main(): Promise<void> {
+  const directory = mkdtempSync(path.join(tmpdir(), "rtpmesh-demo-"));
+  const recording = path.join(directory, "conference.wav");
+  projectrtp.run();
+  const { workercount, io } = projectrtp.stats();
+  console.log(`rtpmesh is running (workers: ${workercount}, I/O: ${io})`);
+
+  console.log("\nA caller reaches the menu");
+  const alice = await dialIn("Alice", PCMU, 440);
+  await runMenu(alice, path.join(directory, "prompt.wav"));
+
+  console.log("\nKey 1 leads to a recorded conference");
+  const bob = await dialIn("Bob", PCMA, 880);
+  const carol = await dialIn("Carol", G722, 1500);
+  const parties = [alice, bob, carol];
+  assert(bob.channel.mix(carol.channel));
+  assert(alice.channel.mix(bob.channel));
+  assert(alice.channel.record({ file: recording }));
+  await confer(parties);
+
+  console.log("\nEveryone hangs up");
+  const quality = await Promise.all(parties.map(hangUp));
+  await projectrtp.shutdown();
+
+  console.log("\nQuality of each leg");
+  console.table(Object.fromEntries(quality));
+  checkRecording(recording, alice, parties);
+}
+
+function fail(error: unknown): never {
+  console.error("The demo failed:", error);
+  process.exit(1);
+}
+
+setTimeout(fail, GIVE_UP_MS, `it did not finish in ${GIVE_UP_MS / 1000} s`).unref();
+main().catch(fail);
