@@ -106,18 +106,22 @@ describe("a channel's figures", () => {
     });
 
     it("measure jitter as RFC 3550 does", async () => {
-      const [steady, uneven] = [await openEcho(), await openLeg()];
-      const made = uneven.peer.packetize(noise(2400));
-      steady.peer.talk(silence);
-      // In pairs, each packet is 20 ms off the spacing that its timestamp gives.
-      for (const pacer = new Pacer(); made.length > 0; await pacer.wait(40))
-        uneven.peer.send(made.splice(0, 2));
+      const [steady, uneven] = [await openLeg(), await openLeg()];
+      const readings = [];
+      const pacer = new Pacer();
+      for (let pair = 0; pair < 90; pair++) {
+        // In pairs, each packet is 20 ms off the spacing that its timestamp gives.
+        uneven.peer.send(uneven.peer.packetize(noise(40)));
+        await steady.peer.pace(steady.peer.packetize(noise(40)), 20, pacer);
+        readings.push([steady, uneven].map(({ channel }) => channel.stats().in.jitterms));
+      }
 
-      const allowance = 3 + worstStallMs(steady.peer.audio) / 4;
+      // The estimate takes a second to settle, and after that a stall can only raise it.
+      const least = (leg) => Math.min(...readings.slice(30).map((reading) => reading[leg]));
+      expect(least(0)).to.be.above(0).and.below(6);
+      expect(least(1)).to.be.closeTo(20, 4);
       const { in: figures, rtcp } = await uneven.counted();
-      expect(figures.jitterms).to.be.closeTo(20, allowance);
       expect(rtcp.in.jitter).to.be.closeTo(8 * figures.jitterms, 2);
-      expect(steady.channel.stats().in.jitterms).to.be.above(0).and.below(allowance);
     });
 
     it("show a short buffer for a conference member on a clean link", async () => {
