@@ -3,7 +3,7 @@
 import { statSync } from "node:fs";
 import path from "node:path";
 
-import { Fields, isObject, wrongType } from "./fields.js";
+import { Fields, isObject } from "./fields.js";
 import type { NativePlay, NativeRecord } from "./native.js";
 
 const MAX_SOUP_FILES = 4096;
@@ -87,10 +87,9 @@ export function checkPlayRecord(value: unknown): PlayRecordRequest | undefined {
 }
 
 function plays(options: Fields): number {
-  const loop = options.raw("loop") ?? false;
-  if (typeof loop === "boolean") return loop ? FOR_EVER : 1;
-  if (typeof loop !== "number") throw wrongType(options.name("loop"), "a boolean or a number", loop);
-  return loop >= 1 ? Math.min(Math.floor(loop), MAX_U32) : 1;
+  const loop = options.raw("loop");
+  if (loop === true) return FOR_EVER;
+  return typeof loop === "number" && loop >= 1 ? Math.min(Math.floor(loop), MAX_U32) : 1;
 }
 
 function milliseconds(options: Fields, key: string): number {

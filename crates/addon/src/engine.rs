@@ -46,7 +46,9 @@ impl NativeEngine {
 
     #[napi(catch_unwind)]
     pub fn stop(&mut self) {
-        self.engine = None;
+        if let Some(engine) = self.engine.take() {
+            engine.stop();
+        }
     }
 
     #[napi(catch_unwind)]

@@ -82,6 +82,13 @@ impl Engine {
         })
     }
 
+    /// Unlike dropping the engine, this does not wait for files that are still open.
+    pub fn stop(self) {
+        drop(self.workers);
+        let files = self.files;
+        drop(std::thread::Builder::new().spawn(move || drop(files)));
+    }
+
     pub fn totals(&self) -> Totals {
         Totals {
             current: self.channels.len(),

@@ -101,7 +101,8 @@ impl Playout {
                 self.arrived = arrived;
                 if intact { State::Received } else { State::Lost }
             }
-            None if live => State::Waiting,
+            // With no one listening, concealment is saved for when a packet is known to be lost.
+            None if step == (Step::Live { patient: false }) => State::Waiting,
             None => return false,
         };
         if self.state != State::Received {

@@ -158,6 +158,7 @@ impl Switch {
             Command::PauseRecord(path) | Command::FinishRecord(path) => {
                 group.drain_for_recording(at, path, cx)
             }
+            Command::Record(recorder) => group.drain_for_recording(at, recorder.path(), cx),
             _ => {}
         }
         cx.subject = id;
