@@ -5,6 +5,7 @@ use std::process::ExitCode;
 const USAGE: &str = r#"usage: rtpmesh-loadgen drive | relay
 
 drive  reads  {"codecs":["pcmu","g722"],"topology":"bridge","warmupms":1000,"windowms":3000}
+              (or the topology "echo", or {"conference":3})
        writes {"ports":[...]}, where its legs listen on 127.0.0.1
        reads  {"addresses":["127.0.0.1:10000",...],"pid":1234}, the program under test
        writes the report and exits

@@ -54,6 +54,8 @@ pub enum Topology {
     Bridge,
     /// Groups of this size, taking turns to talk.
     Conference(usize),
+    /// Single legs, talking all the time and hearing themselves.
+    Echo,
 }
 
 #[derive(Debug, Deserialize)]
@@ -69,7 +71,7 @@ pub struct Plan {
 impl Plan {
     pub fn validate(&self) -> Result<(), Error> {
         let (legs, group) = (self.legs(), self.group_size());
-        require(group >= 2, "a conference needs at least 2 members")?;
+        require(group >= 2 || self.topology == Topology::Echo, "a conference needs at least 2 members")?;
         require(legs > 0 && legs.is_multiple_of(group), "the legs must divide into whole groups")?;
         require(self.warmupms >= 400, "the warm-up must be at least 400 ms")?;
         require(self.windowms >= 1000, "the window must be at least 1 s")?;
@@ -86,6 +88,7 @@ impl Plan {
         match self.topology {
             Topology::Bridge => 2,
             Topology::Conference(size) => size,
+            Topology::Echo => 1,
         }
     }
 
@@ -186,6 +189,8 @@ mod tests {
         assert!(plan(0, Topology::Bridge, 1000).validate().is_err());
         assert!(plan(3, Topology::Bridge, 1000).validate().is_err());
         assert!(plan(3, Topology::Conference(0), 1000).validate().is_err());
+        assert!(plan(3, Topology::Conference(1), 1000).validate().is_err());
         assert!(plan(3, Topology::Conference(3), 1000).validate().is_ok());
+        assert!(plan(3, Topology::Echo, 1000).validate().is_ok());
     }
 }

@@ -29,7 +29,7 @@ pub(crate) fn bursts(plan: &Plan, leg: usize) -> impl Iterator<Item = Range<usiz
 /// A leg's whole run at 16 kHz. It is made again for checking, which saves holding it.
 pub(crate) fn audio(plan: &Plan, leg: usize) -> Vec<i16> {
     let voice = speech(leg as u64, plan.frames() * FRAME_SAMPLES);
-    if plan.topology == Topology::Bridge {
+    if !matches!(plan.topology, Topology::Conference(_)) {
         return voice;
     }
     let mut pcm: Vec<i16> = voice.iter().map(|sample| sample / BACKGROUND_DIVISOR).collect();

@@ -5,13 +5,10 @@
 use std::ops::Range;
 
 use super::heard::Heard;
-use super::{Report, likeness};
+use super::{Report, likeness, rate};
 use crate::plan::Plan;
 use crate::trace::Trace;
-use crate::{FRAME_NS, FRAME_SAMPLES, MAX_DELAY_FRAMES, SAMPLE_NS, script};
-
-/// The mixer's clock is not ours, so a packet or two may fall either side of the window's edges.
-const EDGE_PACKETS: usize = 2;
+use crate::{FRAME_NS, FRAME_SAMPLES, MAX_DELAY_FRAMES, script};
 
 /// Bursts are above 700; the background of 300 members is about 200.
 const QUIET_RMS: f64 = 500.0;
@@ -41,7 +38,7 @@ pub fn judge(plan: &Plan, traces: &[Trace], group: Range<usize>, report: &mut Re
     for member in group {
         let times = traces[member].sent_at[window.start]..traces[member].sent_at[window.end];
         let heard = Heard::new(&traces[member], plan.codecs[member], &times);
-        judge_rate(&heard, times, report);
+        rate::judge(&heard, times, report);
         for burst in &bursts {
             if burst.talker == member {
                 report.garbled += burst.frames_echoed(&heard);
@@ -50,22 +47,6 @@ pub fn judge(plan: &Plan, traces: &[Trace], group: Range<usize>, report: &mut Re
             }
         }
     }
-}
-
-fn judge_rate(heard: &Heard, times: Range<i64>, report: &mut Report) {
-    let due = ((times.end - times.start + FRAME_NS / 2) / FRAME_NS) as usize;
-    let positions: Vec<usize> = heard.arriving(times).map(|frame| frame.position).collect();
-    let gaps = match (positions.first(), positions.last()) {
-        (Some(first), Some(last)) => {
-            let within = heard.frames.iter().filter(|frame| (first..=last).contains(&&frame.position));
-            ((last - first) / FRAME_SAMPLES + 1).saturating_sub(within.count())
-        }
-        _ => due,
-    };
-    let shortfall = due.saturating_sub(positions.len() + EDGE_PACKETS);
-    report.lost += gaps.max(shortfall).saturating_sub(heard.malformed);
-    report.garbled += heard.malformed;
-    report.surplus += heard.duplicates + positions.len().saturating_sub(due + EDGE_PACKETS);
 }
 
 struct Burst<'a> {
@@ -88,8 +69,7 @@ impl Burst<'_> {
         let mut damaged: Vec<usize> = (0..frames).filter(|&frame| !self.holds(heard, onset, frame)).collect();
 
         if let Some(onset) = onset.filter(|_| !damaged.contains(&0)) {
-            let holder = &heard.frames[heard.frames.partition_point(|frame| frame.position <= onset) - 1];
-            delays.push(holder.at + (onset - holder.position) as i64 * SAMPLE_NS - self.sent_at[0]);
+            delays.extend(heard.time_of(onset).map(|at| at - self.sent_at[0]));
         }
 
         // A jitter buffer may change depth during a burst, which moves the rest without harming it.

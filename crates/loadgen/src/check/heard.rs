@@ -6,7 +6,7 @@ use rtpmesh_dsp::Decoder;
 
 use crate::plan::Codec;
 use crate::trace::Trace;
-use crate::{FRAME_SAMPLES, FRAME_TICKS, script};
+use crate::{FRAME_SAMPLES, FRAME_TICKS, SAMPLE_NS, script};
 
 pub struct Frame<'a> {
     /// Where it starts in the timeline, in 16 kHz samples.
@@ -67,6 +67,12 @@ impl<'a> Heard<'a> {
     pub fn audio(&self, position: usize, length: usize) -> &[i16] {
         let rest = self.pcm.get(position / self.step..).unwrap_or_default();
         &rest[..rest.len().min(length / self.step)]
+    }
+
+    /// When `position` would be played by a phone that starts each packet as it arrives.
+    pub fn time_of(&self, position: usize) -> Option<i64> {
+        let holder = self.frames[..self.frames.partition_point(|frame| frame.position <= position)].last()?;
+        Some(holder.at + (position - holder.position) as i64 * SAMPLE_NS)
     }
 
     pub fn arriving(&self, times: Range<i64>) -> impl Iterator<Item = &Frame<'a>> {

@@ -2,8 +2,10 @@
 
 mod bridge;
 mod conference;
+mod echo;
 mod heard;
 mod likeness;
+mod rate;
 #[cfg(test)]
 mod tests;
 
@@ -54,6 +56,7 @@ pub fn judge(plan: &Plan, traces: &[Trace]) -> Report {
         match plan.topology {
             Topology::Bridge => bridge::judge(plan, traces, group, &mut report, &mut delays),
             Topology::Conference(_) => conference::judge(plan, traces, group, &mut report, &mut delays),
+            Topology::Echo => echo::judge(plan, &traces[first], first, &mut report, &mut delays),
         }
     }
     Report { delay: Percentiles::of(delays), ..report }

@@ -11,16 +11,20 @@ const MS: i64 = 1_000_000;
 const FRAME: usize = 80;
 
 fn plan(codecs: &[Codec]) -> Plan {
-    let topology = if codecs.len() == 2 { Topology::Bridge } else { Topology::Conference(codecs.len()) };
+    let topology = match codecs.len() {
+        1 => Topology::Echo,
+        2 => Topology::Bridge,
+        size => Topology::Conference(size),
+    };
     Plan { codecs: codecs.to_vec(), topology, warmupms: 400, windowms: 2000 }
 }
 
-/// Sends each leg the sum of the others, after `process`, as a new stream `transit` later.
+/// Sends each leg the sum of the others (or its echo), after `process`, as a new stream `transit` later.
 fn simulate(plan: &Plan, transit: i64, process: impl Fn(usize, &mut Vec<i16>)) -> Vec<Trace> {
     let sent_at: Vec<i64> = (0..plan.frames() as i64).map(|frame| frame * FRAME_NS).collect();
     let trace = |leg: usize| {
         let mut mix = vec![0; plan.frames() * FRAME_SAMPLES];
-        for other in (0..plan.legs()).filter(|&other| other != leg) {
+        for other in (0..plan.legs()).filter(|&other| other != leg || plan.topology == Topology::Echo) {
             add(&mut mix, &script::audio(plan, other));
         }
         process(leg, &mut mix);
@@ -43,11 +47,11 @@ fn with_audio(codecs: &[Codec], process: impl Fn(usize, &mut Vec<i16>)) -> Repor
     judge(&plan, &simulate(&plan, MS, process))
 }
 
-/// Alters what the second leg receives.
+/// Alters what the second leg receives, or the only one.
 fn with_packets(codecs: &[Codec], alter: impl Fn(&mut Vec<Arrival>)) -> Report {
     let plan = plan(codecs);
     let mut traces = simulate(&plan, MS, |_, _| {});
-    alter(&mut traces[1].arrivals);
+    alter(&mut traces[1 % codecs.len()].arrivals);
     judge(&plan, &traces)
 }
 
@@ -57,7 +61,8 @@ fn faults(report: &Report) -> (usize, usize, usize) {
 
 const BRIDGES: [&[Codec]; 3] = [&[Pcmu, Pcmu], &[Pcmu, Pcma], &[Pcmu, G722]];
 const CONFERENCE: &[Codec] = &[Pcmu, Pcmu, Pcmu];
-const ALL: [&[Codec]; 4] = [BRIDGES[0], BRIDGES[1], BRIDGES[2], CONFERENCE];
+const ECHO: &[Codec] = &[Pcmu];
+const ALL: [&[Codec]; 5] = [BRIDGES[0], BRIDGES[1], BRIDGES[2], CONFERENCE, ECHO];
 
 #[test]
 fn percentiles_go_by_nearest_rank() {
@@ -149,7 +154,7 @@ fn a_wrong_size_or_payload_type_is_garbled() {
 fn one_silent_frame_is_garbled() {
     for codecs in ALL {
         let report = with_audio(codecs, |leg, audio| {
-            if leg == 1 {
+            if leg == 1 % codecs.len() {
                 audio[FRAME * FRAME_SAMPLES..][..FRAME_SAMPLES].fill(0);
             }
         });
@@ -186,9 +191,10 @@ fn relabelling_is_not_transcoding() {
 }
 
 #[test]
-fn conference_delay_counts_the_position_within_a_frame() {
-    for samples in [0, 100, 2 * FRAME_SAMPLES + 251, 10 * FRAME_SAMPLES] {
-        let plan = plan(CONFERENCE);
+fn conference_and_echo_delays_count_the_position_within_a_frame() {
+    let shifts = [0, 100, 2 * FRAME_SAMPLES + 251, 10 * FRAME_SAMPLES];
+    for (codecs, samples) in shifts.into_iter().flat_map(|shift| [(CONFERENCE, shift), (ECHO, shift)]) {
+        let plan = plan(codecs);
         let report = judge(&plan, &simulate(&plan, 7 * MS, |_, audio| audio.rotate_right(samples)));
         let ms = (7 * MS + samples as i64 * SAMPLE_NS) as f64 / 1e6;
         assert_eq!(faults(&report), (0, 0, 0), "{samples}");
@@ -214,4 +220,30 @@ fn a_jitter_buffer_may_grow_during_a_burst() {
 fn a_member_must_not_hear_itself() {
     let report = with_audio(CONFERENCE, |leg, audio| add(audio, &script::audio(&plan(CONFERENCE), leg)));
     assert!(report.garbled > 0);
+}
+
+#[test]
+fn an_echo_may_fall_behind_at_any_frame() {
+    for frame in FRAME..FRAME + 5 {
+        let report = with_audio(ECHO, |_, audio| audio[frame * FRAME_SAMPLES..].rotate_right(FRAME_SAMPLES));
+        assert_eq!(faults(&report), (0, 0, 0), "{frame}");
+        assert_eq!(report.delay.map(|delay| (delay.p50, delay.max)), Some((1.0, 21.0)));
+    }
+}
+
+#[test]
+fn an_echo_may_not_skip_a_frame_to_catch_up() {
+    for frame in FRAME..FRAME + 5 {
+        let report = with_audio(ECHO, |_, audio| {
+            audio.rotate_right(2 * FRAME_SAMPLES);
+            audio[frame * FRAME_SAMPLES..].rotate_left(FRAME_SAMPLES);
+        });
+        assert_eq!(faults(&report), (0, 1, 0), "{frame}");
+    }
+}
+
+#[test]
+fn an_echo_of_another_leg_is_garbled() {
+    let report = with_audio(ECHO, |_, audio| *audio = script::audio(&plan(ECHO), 1));
+    assert!(report.garbled >= 95, "{report:?}");
 }
