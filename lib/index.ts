@@ -1,9 +1,10 @@
 import { checkString, wrongType } from "./channel/fields.js";
 import { LocalEngine, type Addresses } from "./channel/local-engine.js";
 import { checkRun, type EngineSettings } from "./channel/session-options.js";
-import { codecx, dtls, soundfile, tone } from "./channel/tools.js";
+import { codecx, dtls, fileTools } from "./channel/tools.js";
 import type { Channel, ChannelListener, EngineStats, OpenOptions, RunOptions } from "./channel/types.js";
 
+export type * from "./channel/stream-types.js";
 export type * from "./channel/types.js";
 
 const addresses: Addresses = { address: "127.0.0.1", privateaddress: "127.0.0.1" };
@@ -61,6 +62,5 @@ export const projectrtp = {
 
   codecx,
   dtls,
-  soundfile,
-  tone,
+  ...fileTools(() => settings?.native.mediaRoot),
 };

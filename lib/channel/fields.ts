@@ -55,7 +55,7 @@ export class Fields {
     throw new RangeError(`${this.name(key)} must be a whole number, not ${value}`);
   }
 
-  choice<T extends string | number>(key: string, choices: readonly T[]): T | undefined {
+  choice<T extends string | number | boolean>(key: string, choices: readonly T[]): T | undefined {
     const value = this.raw(key);
     if (value === undefined) return value;
     const found = choices.find((choice) => choice === value);

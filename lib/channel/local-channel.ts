@@ -1,17 +1,30 @@
 import { randomUUID } from "node:crypto";
 import { EventEmitter } from "node:events";
 
-import { checkString, wrongType } from "./fields.js";
-import { checkPlayRecord, checkRecord, checkSoup } from "./media-options.js";
-import type { NativeEngine, NativeEvent, NativeStats } from "./native.js";
-import { checkDirection, checkRemote } from "./session-options.js";
+import type { FrameReader } from "./audio-reader.js";
+import { changeSettings } from "./audio-settings.js";
+import type { WriterSignal } from "./audio-writer.js";
+import { checkString, Fields, wrongType } from "./fields.js";
+import { isolated } from "./listeners.js";
+import { LocalStreams, refusedReader, refusedWriter } from "./local-streams.js";
+import { checkPlayRecord, checkRecord, checkSoup, type MediaContext } from "./media-options.js";
+import type { NativeEngine, NativeEvent, NativeRemote, NativeSettings, NativeStats } from "./native.js";
+import { checkRemote } from "./remote-options.js";
+import { checkDirection, type OpenSettings } from "./session-options.js";
 import { closeStats, liveStats } from "./stats.js";
+import { checkReader, checkWriter } from "./stream-options.js";
+import type { AudioReader, AudioWriter } from "./stream-types.js";
 import type { Channel, ChannelEvents, ChannelStats, LocalDescription } from "./types.js";
+
+const NOT_ACCEPTING = "channel not accepting";
 
 /** What a channel needs from the engine that it runs on. */
 export interface ChannelHost {
   readonly native: NativeEngine;
   readonly openchannel: Channel["openchannel"];
+  readonly mediaRoot: string | undefined;
+  /** Every channel's readers, by number. */
+  readonly readers: Map<number, FrameReader>;
   /** The channel's `close` event is now awaited. */
   closing(handle: number): void;
 }
@@ -25,12 +38,17 @@ export class LocalChannel implements Channel {
 
   readonly #host: ChannelHost;
   readonly #handle: number;
+  #codec: NativeRemote["codec"];
+  #settings: NativeSettings;
+  #streams: LocalStreams | undefined;
   #open = true;
   #finalStats: NativeStats | undefined;
 
-  constructor(host: ChannelHost, handle: number, id: string | undefined, local: LocalDescription) {
+  constructor(host: ChannelHost, handle: number, { id, native }: OpenSettings, local: LocalDescription) {
     this.#host = host;
     this.#handle = handle;
+    this.#codec = native.remote?.codec ?? "pcmu";
+    this.#settings = native.settings;
     this.id = id ?? randomUUID();
     this.local = local;
   }
@@ -45,7 +63,22 @@ export class LocalChannel implements Channel {
 
   remote(options: unknown): boolean {
     const remote = checkRemote(options);
-    return remote !== undefined && this.#command((native, handle) => native.remote(handle, remote));
+    if (remote === undefined) return false;
+    return this.#command((native, handle) => {
+      native.remote(handle, remote);
+      this.#codec = remote.codec;
+    });
+  }
+
+  configure(settings: unknown): boolean {
+    const options = Fields.of(settings, "settings", "");
+    let changed = changeSettings(this.#settings, options);
+    const pupil = options.raw("coach");
+    if (pupil !== undefined) {
+      changed = { ...changed, coach: pupil === false ? undefined : LocalChannel.#check(pupil, "coach").#handle };
+    }
+    this.#settings = changed;
+    return this.#command((native, handle) => native.configure(handle, changed));
   }
 
   direction(options?: unknown): boolean {
@@ -58,10 +91,8 @@ export class LocalChannel implements Channel {
   }
 
   mix(other: unknown): boolean {
-    if (typeof other !== "object" || other === null || !(#handle in other)) {
-      throw wrongType("other", "a channel", other);
-    }
-    return other.#open && this.#command((native, handle) => native.mix(handle, other.#handle));
+    const partner = LocalChannel.#check(other, "other");
+    return partner.#open && this.#command((native, handle) => native.mix(handle, partner.#handle));
   }
 
   unmix(): boolean {
@@ -77,7 +108,7 @@ export class LocalChannel implements Channel {
   }
 
   play(soup: unknown): boolean {
-    const play = checkSoup(soup);
+    const play = checkSoup(soup, this.#media());
     return play !== undefined && this.#command((native, handle) => native.play(handle, play));
   }
 
@@ -94,7 +125,7 @@ export class LocalChannel implements Channel {
   }
 
   record(options: unknown): boolean {
-    const request = checkRecord(options);
+    const request = checkRecord(options, this.#media());
     if (request === undefined) return false;
     return this.#command((native, handle) => {
       if (request.action === "finish") native.finishRecord(handle, request.native.path);
@@ -104,12 +135,22 @@ export class LocalChannel implements Channel {
   }
 
   playrecord(options: unknown): boolean {
-    const request = checkPlayRecord(options);
+    const request = checkPlayRecord(options, this.#media());
     if (request === undefined) return false;
     return this.#command((native, handle) => {
       native.play(handle, request.play, request.concurrent ? undefined : request.record);
       if (request.concurrent) native.record(handle, request.record);
     });
+  }
+
+  createReadStream(options?: unknown): AudioReader {
+    const checked = checkReader(options);
+    return this.#open ? this.#ownStreams().addReader(checked) : refusedReader(checked, NOT_ACCEPTING);
+  }
+
+  createWriteStream(options?: unknown): AudioWriter {
+    const checked = checkWriter(options);
+    return this.#open ? this.#ownStreams().addWriter(checked) : refusedWriter(checked, NOT_ACCEPTING);
   }
 
   stats(): ChannelStats {
@@ -124,21 +165,30 @@ export class LocalChannel implements Channel {
   static markClosed(channel: LocalChannel, stats: NativeStats): void {
     channel.#open = false;
     channel.#finalStats = stats;
+    channel.#streams?.detach();
   }
 
-  static deliver(channel: LocalChannel, { channel: _handle, stats, ...fields }: NativeEvent): void {
+  static deliver(channel: LocalChannel, { channel: _handle, writer, stats, ...fields }: NativeEvent): void {
+    if (writer !== undefined) return channel.#streams?.signal(writer, fields.event as WriterSignal);
+    if (stats !== undefined) channel.#streams?.end();
     const event = stats === undefined ? fields : { ...fields, stats: closeStats(stats) };
-    const em = channel.em as EventEmitter;
     for (const name of event.action === "warning" ? [event.action] : ["all", event.action]) {
-      try {
-        em.emit(name, event);
-      } catch (error) {
-        // It becomes an uncaught exception, but costs no other listener or channel its event.
-        process.nextTick(() => {
-          throw error;
-        });
-      }
+      isolated(() => (channel.em as EventEmitter).emit(name, event));
     }
+  }
+
+  static #check(value: unknown, name: string): LocalChannel {
+    if (typeof value === "object" && value !== null && #handle in value) return value;
+    throw wrongType(name, "a channel", value);
+  }
+
+  #media(): MediaContext {
+    const { mediaRoot: root, native } = this.#host;
+    return { root, codec: this.#codec, exists: (path) => native.fileExists(path) };
+  }
+
+  #ownStreams(): LocalStreams {
+    return (this.#streams ??= new LocalStreams(this.#host.native, this.#handle, this.#host.readers));
   }
 
   #command(send: (native: NativeEngine, handle: number) => void): boolean {

@@ -1,6 +1,8 @@
 import { randomInt } from "node:crypto";
 
+import type { FrameReader } from "./audio-reader.js";
 import { LocalChannel, type ChannelHost } from "./local-channel.js";
+import { deliverFrames } from "./local-streams.js";
 import { addon, type NativeEngine, type NativeEvent, type NativeTotals } from "./native.js";
 import { checkOpen, type EngineSettings } from "./session-options.js";
 import type { Channel, EngineStats } from "./types.js";
@@ -18,6 +20,8 @@ export interface Addresses {
 export class LocalEngine implements ChannelHost {
   readonly native: NativeEngine;
   readonly openchannel: Channel["openchannel"];
+  readonly mediaRoot: string | undefined;
+  readonly readers = new Map<number, FrameReader>();
 
   readonly #dscp: number;
   readonly #channels = new Map<number, LocalChannel>();
@@ -30,9 +34,11 @@ export class LocalEngine implements ChannelHost {
 
   constructor(settings: EngineSettings, openchannel: Channel["openchannel"]) {
     this.#dscp = settings.dscp;
+    this.mediaRoot = settings.native.mediaRoot;
     this.openchannel = openchannel;
     this.native = new (addon().NativeEngine)(settings.native, () => {
-      this.#deliver(this.native.takeEvents());
+      // In this order, no channel's `close` is taken without its last frames.
+      this.#deliver(this.native.takeEvents(), this.native.takeFrames());
     });
   }
 
@@ -46,7 +52,7 @@ export class LocalEngine implements ChannelHost {
     const icepwd = settings.icepwd ?? icePassword();
     const dtls = { fingerprint: addon().fingerprint(), enabled: false, icepwd };
     const { channel: handle, port, ssrc } = this.native.open(settings.native);
-    const channel = new LocalChannel(this, handle, settings.id, { port, ssrc, icepwd, ...addresses, dtls });
+    const channel = new LocalChannel(this, handle, settings, { port, ssrc, icepwd, ...addresses, dtls });
     this.#channels.set(handle, channel);
     return channel;
   }
@@ -88,11 +94,11 @@ export class LocalEngine implements ChannelHost {
     const totals = this.native.totals();
     this.#finalTotals = { ...totals, current: 0, available: totals.available + totals.current };
     this.native.stop();
-    this.#deliver(stuck);
+    this.#deliver(stuck, null);
     clearInterval(this.#keepAlive);
   }
 
-  #deliver(events: NativeEvent[]): void {
+  #deliver(events: NativeEvent[], frames: Buffer | null): void {
     const deliveries = events.map((event) => {
       const channel = this.#channels.get(event.channel);
       if (channel !== undefined && event.stats !== undefined) {
@@ -102,7 +108,8 @@ export class LocalEngine implements ChannelHost {
       }
       return { channel, event };
     });
-    if (this.#closing.size === 0) this.#keepAlive.unref();
+    if (deliveries.length > 0 && this.#closing.size === 0) this.#keepAlive.unref();
+    if (frames !== null) deliverFrames(frames, this.readers);
     for (const { channel, event } of deliveries) {
       if (channel !== undefined) LocalChannel.deliver(channel, event);
     }

@@ -4,7 +4,9 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import path from "node:path";
 
-import type { SoundFileInfo } from "./types.js";
+import type { WriterVerb } from "./audio-writer.js";
+import type { ReaderOptions, WriterOptions } from "./stream-types.js";
+import type { CodecName, SoundFileInfo } from "./types.js";
 
 export interface NativeConfig {
   firstPort: number;
@@ -12,12 +14,31 @@ export interface NativeConfig {
   workers: number;
   io: string;
   bind: string | undefined;
+  mediaRoot: string | undefined;
 }
 
 export interface NativeRemote {
   endpoint: string;
-  codec: string;
+  codec: CodecName | "ilbc30";
+  audioType: number | undefined;
   dtmfType: number | undefined;
+  ilbcType: number | undefined;
+  ptime: number | undefined;
+  bitrate: number | undefined;
+  complexity: number | undefined;
+  fec: boolean | undefined;
+  comfortNoise: boolean;
+}
+
+export interface NativeSettings {
+  readonly gain: number;
+  readonly mute: boolean;
+  readonly gate: number | undefined;
+  readonly coach: number | undefined;
+  readonly speech: number | undefined;
+  readonly detectTones: boolean;
+  readonly sendTones: boolean;
+  readonly hideTones: boolean;
 }
 
 export interface NativeOpen {
@@ -28,12 +49,14 @@ export interface NativeOpen {
   dscp: number;
   markers: boolean;
   followDtmf: boolean;
+  settings: NativeSettings;
 }
 
 /** In `plays`, 0 means for ever. */
 export interface NativePlay {
-  entries: { path: string; startMs: number; stopMs: number; plays: number }[];
+  entries: { path: string; key: string; startMs: number; stopMs: number; plays: number }[];
   plays: number;
+  to: string;
   interruptible: boolean;
   bargeIn?: { power: number; window: number };
 }
@@ -41,6 +64,7 @@ export interface NativePlay {
 export interface NativeRecord {
   name: string;
   path: string;
+  rate: number | undefined;
   channels: number;
   direction: string;
   startAbove: number;
@@ -67,11 +91,13 @@ export interface NativeStats {
   tickMaxNs: number;
 }
 
-/** Apart from `channel` and `stats`, it has the fields of the public event. */
+/** Unless it is for a `writer`, it has the fields of the public event, and `channel` and raw `stats`. */
 export interface NativeEvent {
   channel: number;
   action: string;
+  event?: string;
   reason?: string;
+  writer?: number;
   stats?: NativeStats;
 }
 
@@ -83,15 +109,24 @@ export interface NativeTotals {
   io: "uring" | "portable";
 }
 
+export interface NativeWriter {
+  readonly id: number;
+  write(bytes: Uint8Array): number;
+  release(): void;
+}
+
 export interface NativeEngine {
   stop(): void;
   totals(): NativeTotals;
   takeEvents(): NativeEvent[];
+  takeFrames(): Buffer | null;
+  fileExists(path: string): boolean;
   open(options: NativeOpen): { channel: number; port: number; ssrc: number };
   stats(channel: number): NativeStats;
   close(channel: number, reason: string): void;
   remote(channel: number, remote: NativeRemote): void;
   direction(channel: number, send: boolean, recv: boolean): void;
+  configure(channel: number, settings: NativeSettings): void;
   echo(channel: number): void;
   dtmf(channel: number, digits: string): void;
   mix(channel: number, other: number): void;
@@ -102,6 +137,10 @@ export interface NativeEngine {
   record(channel: number, record: NativeRecord): void;
   pauseRecord(channel: number, path: string): void;
   finishRecord(channel: number, path: string): void;
+  addReader(channel: number, options: Required<ReaderOptions>): number;
+  removeReader(channel: number, reader: number): void;
+  addWriter(channel: number, options: Required<WriterOptions>): NativeWriter;
+  commandWriter(channel: number, writer: NativeWriter, verb: WriterVerb): void;
 }
 
 interface Addon {
@@ -111,8 +150,8 @@ interface Addon {
   pcmuToLinear(code: number): number;
   linearToPcma(sample: number): number;
   pcmaToLinear(code: number): number;
-  appendTone(spec: string, path: string): void;
-  soundFileInfo(path: string): SoundFileInfo;
+  appendTone(root: string | undefined, spec: string, path: string): void;
+  soundFileInfo(root: string | undefined, path: string): SoundFileInfo;
 }
 
 let loaded: Addon | undefined;

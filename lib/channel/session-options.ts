@@ -2,15 +2,13 @@
 
 import { isIP } from "node:net";
 import { availableParallelism } from "node:os";
+import path from "node:path";
 
-import { Fields, isObject } from "./fields.js";
-import type { NativeConfig, NativeOpen, NativeRemote } from "./native.js";
+import { changeSettings, DEFAULT_SETTINGS } from "./audio-settings.js";
+import { Fields } from "./fields.js";
+import type { NativeConfig, NativeOpen } from "./native.js";
+import { readRemote } from "./remote-options.js";
 
-const CODECS = new Map([
-  [0, "pcmu"],
-  [8, "pcma"],
-  [9, "g722"],
-]);
 const DEFAULT_DTMF_TYPE = 101;
 /** Expedited Forwarding (RFC 3246). */
 const DEFAULT_DSCP = 46;
@@ -35,7 +33,10 @@ export function checkRun(value: unknown): EngineSettings {
   }
   const workers = options.integer("workers", 1, MAX_WORKERS) ?? Math.min(availableParallelism(), MAX_WORKERS);
   const io = options.choice("io", ["auto", "uring", "portable"]) ?? "auto";
-  return { native: { firstPort, endPort, workers, io, bind }, dscp: options.integer("dscp", 0, 63) ?? DEFAULT_DSCP };
+  const root = options.string("mediaroot");
+  if (root === "") throw new RangeError("mediaroot must not be empty");
+  const native = { firstPort, endPort, workers, io, bind, mediaRoot: root && path.resolve(root) };
+  return { native, dscp: options.integer("dscp", 0, 63) ?? DEFAULT_DSCP };
 }
 
 export interface OpenSettings {
@@ -57,36 +58,12 @@ export function checkOpen(value: unknown, defaultDscp: number): OpenSettings {
       dscp: options.integer("dscp", 0, 63) ?? defaultDscp,
       markers: options.boolean("markers") ?? false,
       followDtmf: options.choice("dtmfduration", ["fixed", "source"]) === "source",
+      settings: changeSettings(DEFAULT_SETTINGS, options),
     },
   };
-}
-
-/** `undefined` without a valid address and port. */
-export function checkRemote(value: unknown): NativeRemote | undefined {
-  return isObject(value) ? readRemote(Fields.of(value, "remote")) : undefined;
 }
 
 export function checkDirection(value: unknown): { send: boolean; recv: boolean } {
   const direction = Fields.of(value, "direction");
   return { send: direction.boolean("send") ?? true, recv: direction.boolean("recv") ?? true };
-}
-
-function readRemote(remote: Fields): NativeRemote | undefined {
-  const endpoint = endpointOf(remote.raw("address"), remote.raw("port"));
-  if (endpoint === undefined) return undefined;
-  if (remote.raw("dtls") !== undefined) {
-    remote.object("dtls");
-    throw new Error("remote.dtls is not supported, and the channel will not send the call unencrypted");
-  }
-  remote.integer("ilbcpt", 0, 127);
-  remote.boolean("rtcpmux");
-  const codec = CODECS.get(remote.choice("codec", [...CODECS.keys()]) ?? 0) ?? "pcmu";
-  return { endpoint, codec, dtmfType: remote.integer("rfc2833pt", 0, 127) };
-}
-
-function endpointOf(address: unknown, port: unknown): string | undefined {
-  if (typeof port !== "number" || !Number.isInteger(port) || port < 1 || port > 65535) return undefined;
-  // A zone must be given by number.
-  if (typeof address !== "string" || isIP(address) === 0 || !/^[^%]+(%\d{1,9})?$/.test(address)) return undefined;
-  return isIP(address) === 6 ? `[${address}]:${port}` : `${address}:${port}`;
 }

@@ -19,18 +19,29 @@ export const codecx = {
   pcma2linear16: (code: number): number => addon().pcmaToLinear(whole(code, "code", 0, 255)),
 };
 
-export const soundfile = {
-  /** Reads a WAV file's header. Throws if the file is missing or is not WAV. */
-  info: (path: string): SoundFileInfo => addon().soundFileInfo(checkString(path, "path")),
-};
+export interface FileTools {
+  soundfile: {
+    /** Reads a WAV file's header. Throws if the file is missing or is not WAV. */
+    info(path: string): SoundFileInfo;
+  };
+  tone: {
+    /** Appends tones, such as `400+450*0.5/0:400/200`, to an 8 kHz mono WAV file, creating it if absent. */
+    generate(spec: string, path: string): true;
+  };
+}
 
-export const tone = {
-  /** Appends tones, such as `400+450*0.5/0:400/200`, to an 8 kHz mono WAV file, creating it if absent. */
-  generate(spec: string, path: string): true {
-    addon().appendTone(checkString(spec, "spec"), checkString(path, "path"));
-    return true;
-  },
-};
+/** `root` gives the `mediaroot` in force. */
+export function fileTools(root: () => string | undefined): FileTools {
+  return {
+    soundfile: { info: (path) => addon().soundFileInfo(root(), checkString(path, "path")) },
+    tone: {
+      generate(spec, path) {
+        addon().appendTone(root(), checkString(spec, "spec"), checkString(path, "path"));
+        return true;
+      },
+    },
+  };
+}
 
 export const dtls = {
   /** The SHA-256 fingerprint of this process's certificate. */

@@ -1,19 +1,60 @@
 import type { EventEmitter } from "node:events";
 
+import type { AudioReader, AudioWriter, Audience, ReaderOptions, WriterOptions } from "./stream-types.js";
+
+export type CodecName = "pcmu" | "pcma" | "g722" | "ilbc" | "opus";
+
 /** Where a channel sends, and in what form. */
 export interface RemoteOptions {
   /** An IPv4 or IPv6 literal. */
   address?: string;
   port?: number;
-  /** The outbound codec: 0 PCMU (default), 8 PCMA or 9 G.722. */
-  codec?: number;
+  /** The outbound codec: 0 PCMU (default), 8 PCMA, 9 G.722, 97 iLBC, or a name in any case. */
+  codec?: number | CodecName | Uppercase<CodecName>;
+  /** The codec's payload type, both ways. Default: its static one, 97 for iLBC, 111 for Opus. */
+  pt?: number;
+  /** Milliseconds of audio in each outbound packet: 10 to 60, in tens. */
+  ptime?: number;
+  /** The iLBC frame length. Default 20, or 30 if `ptime` is 30. */
+  ilbcmode?: 20 | 30;
+  opus?: OpusOptions;
+  /** The peer understands comfort noise (payload type 13), so a bridge passes it on. */
+  comfortnoise?: boolean;
   /** The payload type of DTMF, both ways. Default 101. */
   rfc2833pt?: number;
+  /** The payload type of iLBC, both ways, whatever `codec` is. Default 97. */
   ilbcpt?: number;
   rtcpmux?: boolean;
   icepwd?: string;
   /** Refused: the channel never falls back to plain RTP when encryption was asked for. */
   dtls?: { fingerprint?: { hash: string } | string; mode?: string; setup?: string };
+}
+
+export interface OpusOptions {
+  /** Bits a second, 6000 to 128000. Default 32000. */
+  bitrate?: number;
+  /** 0 to 10. Default 5. */
+  complexity?: number;
+  /** In-band forward error correction. Default `true`. */
+  fec?: boolean;
+}
+
+/** How a channel's audio is treated. An omitted key keeps its value. */
+export interface AudioSettings {
+  /** Decibels added to this member's voice in a mix, -60 to 20. */
+  gain?: number;
+  /** Keeps this member's voice and digits out of a mix. Its recordings and streams still have them. */
+  mute?: boolean;
+  /** Keeps this member out of a mix while below a power (RMS in sample units). `true` means 300. */
+  gate?: boolean | number;
+  /** The only member who hears this one. `false` lets everyone hear again. */
+  coach?: Channel | false;
+  /** Report `speech` events when the inbound power crosses this. `true` means 300. */
+  speech?: boolean | number;
+  /** DTMF as audio, for a peer without RFC 4733. `true` means both ways. */
+  inbanddtmf?: boolean | "detect" | "send";
+  /** Keeps DTMF tones, from any member of the mix, out of recordings and read streams. */
+  hidedtmf?: boolean;
 }
 
 /** An omitted key means `true`. */
@@ -22,7 +63,7 @@ export interface Direction {
   recv?: boolean;
 }
 
-export interface OpenOptions {
+export interface OpenOptions extends Omit<AudioSettings, "coach"> {
   id?: string;
   remote?: RemoteOptions;
   local?: { icepwd?: string };
@@ -48,8 +89,16 @@ export interface LocalDescription {
   dtls: { fingerprint: string; enabled: boolean; icepwd: string };
 }
 
+/** One prompt. Of the files that exist, the one that suits the channel's codec best is played. */
 export interface SoupFile {
+  /** WAV, MP3, FLAC or Ogg. */
   wav?: string;
+  pcmu?: string;
+  pcma?: string;
+  l168k?: string;
+  l1616k?: string;
+  g722?: string;
+  ilbc?: string;
   /** Milliseconds from the start of the file. */
   start?: number;
   stop?: number;
@@ -65,10 +114,14 @@ export interface Soup {
   interrupt?: boolean;
   /** The same as `interrupt`. */
   interupt?: boolean;
+  to?: Audience;
 }
 
 export interface RecordOptions {
+  /** Ogg Opus if it ends in `.ogg`, `.oga` or `.opus`; otherwise WAV. */
   file: string;
+  /** Default: that of the channel's codec. */
+  samplerate?: 8000 | 16000 | 22050 | 24000 | 32000 | 44100 | 48000;
   numchannels?: 1 | 2;
   direction?: "in" | "out" | "both";
   /** Powers are RMS in linear sample units, 0 to 32767. */
@@ -161,6 +214,14 @@ export interface MixEvent {
   event: "start" | "finished";
 }
 
+/** Only on a channel with the `speech` setting. */
+export interface SpeechEvent {
+  action: "speech";
+  event: "speaking" | "silence";
+  /** The RMS of the frame that decided it. */
+  power: number;
+}
+
 export interface CloseEvent {
   action: "close";
   reason: string;
@@ -175,7 +236,7 @@ export interface WarningEvent {
   file?: string;
 }
 
-export type ChannelEvent = PlayEvent | RecordEvent | TelephoneEvent | MixEvent | CloseEvent;
+export type ChannelEvent = PlayEvent | RecordEvent | TelephoneEvent | MixEvent | SpeechEvent | CloseEvent;
 
 export type ChannelListener = (event: ChannelEvent) => void;
 
@@ -185,6 +246,7 @@ export interface ChannelEvents {
   record: [RecordEvent];
   "telephone-event": [TelephoneEvent];
   mix: [MixEvent];
+  speech: [SpeechEvent];
   close: [CloseEvent];
   warning: [WarningEvent];
 }
@@ -209,6 +271,9 @@ export interface Channel {
   resumeplay(): boolean;
   record(options: RecordOptions): boolean;
   playrecord(options: PlayRecordOptions): boolean;
+  configure(settings: AudioSettings): boolean;
+  createReadStream(options?: ReaderOptions): AudioReader;
+  createWriteStream(options?: WriterOptions): AudioWriter;
   stats(): ChannelStats;
   openchannel(options?: OpenOptions | ChannelListener, listener?: ChannelListener): Promise<Channel>;
 }
@@ -222,6 +287,8 @@ export interface RunOptions {
   io?: "auto" | "uring" | "portable";
   /** The IP address to listen on. Default: all of them, IPv4 and IPv6. */
   bind?: string;
+  /** A directory that no prompt or recording may lie outside. Relative paths start from it. */
+  mediaroot?: string;
   /** The DSCP of outbound packets. Default 46 (EF). */
   dscp?: number;
 }

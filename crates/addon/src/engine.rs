@@ -1,19 +1,24 @@
 //! The engine as a JavaScript class. Channels are numbers.
 
-use napi::Result;
-use napi::bindgen_prelude::Function;
+use std::path::Path;
+use std::sync::Arc;
+
+use napi::bindgen_prelude::{BufferSlice, Function};
 use napi::threadsafe_function::ThreadsafeFunctionCallMode;
+use napi::{Env, Result};
 use napi_derive::napi;
-use rtpmesh_engine::{ChannelId, Direction, Engine, Error};
+use rtpmesh_engine::{ChannelId, Direction, Engine, Error, WriterCommand};
 
 use crate::events::{NativeEvent, NativeStats};
 use crate::failure;
-use crate::options::{NativeConfig, NativeOpen, NativePlay, NativeRecord, NativeRemote};
+use crate::options::{NativeConfig, NativeOpen, NativePlay, NativeRecord, NativeRemote, NativeSettings};
+use crate::streams::{NativeReaderOptions, NativeWriter, NativeWriterOptions};
 
 #[napi]
 pub struct NativeEngine {
     /// `None` once stopped.
     engine: Option<Engine>,
+    frames: Vec<u8>,
 }
 
 #[napi(object, object_from_js = false)]
@@ -34,14 +39,17 @@ pub struct NativeTotals {
 
 #[napi]
 impl NativeEngine {
-    /// `notify` is called when `takeEvents` has something to give. It does not keep the process alive.
+    /// `notify` is called when there are events or frames to take. It does not keep the process alive.
     #[napi(constructor, catch_unwind)]
     pub fn new(config: NativeConfig, notify: Function<(), ()>) -> Result<Self> {
         let notify = notify.build_threadsafe_function().weak::<true>().build()?;
-        let notify = Box::new(move || {
+        let notify = Arc::new(move || {
             notify.call((), ThreadsafeFunctionCallMode::NonBlocking);
         });
-        Ok(Self { engine: Some(Engine::start(config.try_into()?, notify).map_err(failure)?) })
+        Ok(Self {
+            engine: Some(Engine::start(config.try_into()?, notify).map_err(failure)?),
+            frames: Vec::new(),
+        })
     }
 
     #[napi(catch_unwind)]
@@ -70,6 +78,18 @@ impl NativeEngine {
     }
 
     #[napi(catch_unwind)]
+    pub fn take_frames<'env>(&mut self, env: &'env Env) -> Result<Option<BufferSlice<'env>>> {
+        let Some(engine) = &self.engine else { return Ok(None) };
+        engine.take_frames(&mut self.frames);
+        (!self.frames.is_empty()).then(|| BufferSlice::copy_from(env, &self.frames)).transpose()
+    }
+
+    #[napi(catch_unwind)]
+    pub fn file_exists(&self, path: String) -> bool {
+        self.engine.as_ref().is_some_and(|engine| engine.file_exists(Path::new(&path)))
+    }
+
+    #[napi(catch_unwind)]
     pub fn open(&mut self, options: NativeOpen) -> Result<NativeOpened> {
         let opened = self.engine()?.open(options.try_into()?).map_err(failure)?;
         Ok(NativeOpened { channel: opened.id.0 as i64, port: opened.id.port(), ssrc: opened.ssrc })
@@ -94,6 +114,11 @@ impl NativeEngine {
     #[napi(catch_unwind)]
     pub fn direction(&mut self, channel: i64, send: bool, recv: bool) -> Result<()> {
         self.with(channel, |engine, id| engine.direction(id, Direction { send, recv }))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn configure(&mut self, channel: i64, settings: NativeSettings) -> Result<()> {
+        self.with(channel, |engine, id| engine.configure(id, settings.into()))
     }
 
     #[napi(catch_unwind)]
@@ -144,6 +169,40 @@ impl NativeEngine {
     #[napi(catch_unwind)]
     pub fn finish_record(&mut self, channel: i64, path: String) -> Result<()> {
         self.with(channel, |engine, id| engine.finish_record(id, path.into()))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn add_reader(&mut self, channel: i64, options: NativeReaderOptions) -> Result<u32> {
+        let options = options.try_into()?;
+        self.with(channel, |engine, id| engine.add_reader(id, &options))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn remove_reader(&mut self, channel: i64, reader: u32) -> Result<()> {
+        self.with(channel, |engine, id| engine.remove_reader(id, reader))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn add_writer(&mut self, channel: i64, options: NativeWriterOptions) -> Result<NativeWriter> {
+        Ok(NativeWriter {
+            input: Some(self.with(channel, |engine, id| engine.add_writer(id, &options.into()))?),
+        })
+    }
+
+    /// `verb` is `mark`, `clear`, `end` or `destroy`, and applies to all that has been written.
+    #[napi(catch_unwind)]
+    pub fn command_writer(&mut self, channel: i64, writer: &mut NativeWriter, verb: String) -> Result<()> {
+        let Some(input) = &mut writer.input else { return Ok(()) };
+        let command = match verb.as_str() {
+            "mark" => WriterCommand::Mark(input.position()),
+            "clear" => {
+                input.realign();
+                WriterCommand::Clear(input.position())
+            }
+            "end" => WriterCommand::End,
+            _ => WriterCommand::Destroy,
+        };
+        self.with(channel, |engine, id| engine.command_writer(id, input.id(), command))
     }
 
     fn engine(&mut self) -> Result<&mut Engine> {

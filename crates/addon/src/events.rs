@@ -1,7 +1,7 @@
 //! Events and figures, from the engine's shapes to JavaScript's. A `None` field is left out of the object.
 
 use napi_derive::napi;
-use rtpmesh_engine::{ChannelId, Event, Stats, Warning};
+use rtpmesh_engine::{ChannelId, Event, Stats, Warning, WriterEvent};
 
 #[napi(object, object_from_js = false)]
 #[derive(Default)]
@@ -13,6 +13,9 @@ pub struct NativeEvent {
     pub reason: Option<String>,
     pub filesize: Option<f64>,
     pub lostms: Option<f64>,
+    pub power: Option<f64>,
+    /// The write stream that an event of action `writer` is about.
+    pub writer: Option<u32>,
     pub stats: Option<NativeStats>,
 }
 
@@ -37,6 +40,20 @@ impl NativeEvent {
                 ..named("record", &format!("finished.{reason}"))
             },
             Event::Digit(digit) => named("telephone-event", &digit.to_string()),
+            Event::Speech { speaking, power } => Self {
+                power: Some(f64::from(power.round())),
+                ..named("speech", if speaking { "speaking" } else { "silence" })
+            },
+            Event::Writer(writer, event) => {
+                let name = match event {
+                    WriterEvent::Room => "room",
+                    WriterEvent::Mark { sent: true } => "sent",
+                    WriterEvent::Mark { sent: false } => "cleared",
+                    WriterEvent::Ended { completed: true } => "completed",
+                    WriterEvent::Ended { completed: false } => "displaced",
+                };
+                Self { writer: Some(writer), ..named("writer", name) }
+            }
             Event::MixStarted => named("mix", "start"),
             Event::MixFinished => named("mix", "finished"),
             Event::Warning(Warning::Unplayable { file, cause }) => {

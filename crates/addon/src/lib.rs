@@ -3,9 +3,11 @@
 mod engine;
 mod events;
 mod options;
+mod streams;
 pub mod tools;
 
 pub use engine::NativeEngine;
+pub use streams::NativeWriter;
 
 fn failure(error: impl ToString) -> napi::Error {
     napi::Error::from_reason(error.to_string())

@@ -4,16 +4,57 @@ use std::net::SocketAddr;
 
 use napi::{Error, Result};
 use napi_derive::napi;
-use rtpmesh_dsp::Codec;
-use rtpmesh_engine::files::{Plays, Soup, SoupEntry};
+use rtpmesh_dsp::{Codec, OpusSettings};
+use rtpmesh_engine::files::{Plays, Raw, Soup, SoupEntry};
 use rtpmesh_engine::{
-    Backend, BargeIn, ChannelOptions, Config, Direction, PlayOptions, RecordOptions, Remote, Sides,
+    Audience, Backend, BargeIn, ChannelId, ChannelOptions, Config, Direction, PlayOptions, RecordOptions,
+    Remote, Settings, Sides,
 };
 
 use crate::failure;
 
 fn unknown(key: &str, value: &str) -> Error {
     failure(format!("unknown {key}: {value}"))
+}
+
+pub fn codec(name: &str) -> Result<Codec> {
+    Ok(match name {
+        "pcmu" => Codec::Pcmu,
+        "pcma" => Codec::Pcma,
+        "g722" => Codec::G722,
+        "ilbc" => Codec::Ilbc20,
+        "ilbc30" => Codec::Ilbc30,
+        "opus" => Codec::Opus,
+        other => return Err(unknown("codec", other)),
+    })
+}
+
+pub fn sides(direction: &str) -> Sides {
+    match direction {
+        "in" => Sides::In,
+        "out" => Sides::Out,
+        _ => Sides::Both,
+    }
+}
+
+pub fn audience(to: &str) -> Audience {
+    match to {
+        "self" => Audience::Own,
+        "all" => Audience::All,
+        _ => Audience::Others,
+    }
+}
+
+fn raw(soup_key: &str) -> Option<Raw> {
+    Some(match soup_key {
+        "pcmu" => Raw::Pcmu,
+        "pcma" => Raw::Pcma,
+        "l168k" => Raw::L16At8k,
+        "l1616k" => Raw::L16At16k,
+        "g722" => Raw::G722,
+        "ilbc" => Raw::Ilbc,
+        _ => return None,
+    })
 }
 
 #[napi(object, object_to_js = false)]
@@ -23,6 +64,7 @@ pub struct NativeConfig {
     pub workers: u32,
     pub io: String,
     pub bind: Option<String>,
+    pub media_root: Option<String>,
 }
 
 impl TryFrom<NativeConfig> for Config {
@@ -31,6 +73,7 @@ impl TryFrom<NativeConfig> for Config {
     fn try_from(config: NativeConfig) -> Result<Self> {
         Ok(Self {
             ports: config.first_port..config.end_port,
+            media_root: config.media_root.map(Into::into),
             workers: config.workers as usize,
             backend: [Backend::Uring, Backend::Portable]
                 .into_iter()
@@ -45,7 +88,14 @@ pub struct NativeRemote {
     /// `address:port`, with an IPv6 address in brackets.
     pub endpoint: String,
     pub codec: String,
+    pub audio_type: Option<u8>,
     pub dtmf_type: Option<u8>,
+    pub ilbc_type: Option<u8>,
+    pub ptime: Option<u32>,
+    pub bitrate: Option<u32>,
+    pub complexity: Option<u8>,
+    pub fec: Option<bool>,
+    pub comfort_noise: bool,
 }
 
 impl TryFrom<NativeRemote> for Remote {
@@ -54,13 +104,49 @@ impl TryFrom<NativeRemote> for Remote {
     fn try_from(remote: NativeRemote) -> Result<Self> {
         let address: SocketAddr =
             remote.endpoint.parse().map_err(|_| unknown("address", &remote.endpoint))?;
-        let codec = match remote.codec.as_str() {
-            "pcmu" => Codec::Pcmu,
-            "pcma" => Codec::Pcma,
-            "g722" => Codec::G722,
-            other => return Err(unknown("codec", other)),
-        };
-        Ok(Self { address, codec, dtmf_payload_type: remote.dtmf_type })
+        let defaults = OpusSettings::default();
+        Ok(Self {
+            address,
+            codec: codec(&remote.codec)?,
+            payload_type: remote.audio_type,
+            dtmf_payload_type: remote.dtmf_type,
+            ilbc_payload_type: remote.ilbc_type,
+            ptime: remote.ptime,
+            opus: OpusSettings {
+                bitrate: remote.bitrate.unwrap_or(defaults.bitrate),
+                complexity: remote.complexity.unwrap_or(defaults.complexity),
+                fec: remote.fec.unwrap_or(defaults.fec),
+            },
+            comfort_noise: remote.comfort_noise,
+        })
+    }
+}
+
+#[napi(object, object_to_js = false)]
+pub struct NativeSettings {
+    /// In decibels.
+    pub gain: f64,
+    pub mute: bool,
+    pub gate: Option<f64>,
+    pub coach: Option<i64>,
+    pub speech: Option<f64>,
+    pub detect_tones: bool,
+    pub send_tones: bool,
+    pub hide_tones: bool,
+}
+
+impl From<NativeSettings> for Settings {
+    fn from(settings: NativeSettings) -> Self {
+        Self {
+            gain: 10f64.powf(settings.gain / 20.0) as f32,
+            mute: settings.mute,
+            gate: settings.gate.map(|threshold| threshold as f32),
+            coach: settings.coach.map(|channel| ChannelId(channel as u64)),
+            speech: settings.speech.map(|threshold| threshold as f32),
+            detect_tones: settings.detect_tones,
+            send_tones: settings.send_tones,
+            hide_tones: settings.hide_tones,
+        }
     }
 }
 
@@ -73,6 +159,7 @@ pub struct NativeOpen {
     pub dscp: u8,
     pub markers: bool,
     pub follow_dtmf: bool,
+    pub settings: NativeSettings,
 }
 
 impl TryFrom<NativeOpen> for ChannelOptions {
@@ -86,6 +173,7 @@ impl TryFrom<NativeOpen> for ChannelOptions {
             dscp: open.dscp,
             markers: open.markers,
             follow_dtmf: open.follow_dtmf,
+            settings: open.settings.into(),
         })
     }
 }
@@ -94,6 +182,8 @@ impl TryFrom<NativeOpen> for ChannelOptions {
 #[napi(object, object_to_js = false)]
 pub struct NativeSoupEntry {
     pub path: String,
+    /// The soup key that named the file.
+    pub key: String,
     pub start_ms: u32,
     pub stop_ms: u32,
     pub plays: u32,
@@ -103,6 +193,7 @@ pub struct NativeSoupEntry {
 pub struct NativePlay {
     pub entries: Vec<NativeSoupEntry>,
     pub plays: u32,
+    pub to: String,
     pub interruptible: bool,
     pub barge_in: Option<NativeBargeIn>,
 }
@@ -118,12 +209,14 @@ impl From<NativePlay> for PlayOptions {
         let plays = |count| if count == 0 { Plays::Forever } else { Plays::Times(count) };
         let entries = play.entries.into_iter().map(|entry| SoupEntry {
             path: entry.path.into(),
+            raw: raw(&entry.key),
             start_ms: entry.start_ms,
             stop_ms: entry.stop_ms,
             plays: plays(entry.plays),
         });
         Self {
             soup: Soup { entries: entries.collect(), plays: plays(play.plays) },
+            audience: audience(&play.to),
             interruptible: play.interruptible,
             barge_in: play
                 .barge_in
@@ -136,6 +229,7 @@ impl From<NativePlay> for PlayOptions {
 pub struct NativeRecord {
     pub name: String,
     pub path: String,
+    pub rate: Option<u32>,
     pub channels: u8,
     pub direction: String,
     pub start_above: f64,
@@ -151,11 +245,8 @@ impl From<NativeRecord> for RecordOptions {
             name: record.name,
             path: record.path.into(),
             channels: record.channels,
-            sides: match record.direction.as_str() {
-                "in" => Sides::In,
-                "out" => Sides::Out,
-                _ => Sides::Both,
-            },
+            rate: record.rate,
+            sides: sides(&record.direction),
             start_above: record.start_above as f32,
             finish_below: record.finish_below as f32,
             window: record.window as usize,

@@ -35,8 +35,8 @@ pub fn fingerprint() -> Result<&'static str> {
 }
 
 #[napi(catch_unwind)]
-pub fn append_tone(spec: String, path: String) -> Result<()> {
-    files::append_tone(&spec, Path::new(&path)).map_err(failure)
+pub fn append_tone(root: Option<String>, spec: String, path: String) -> Result<()> {
+    files::append_tone(root.as_deref().map(Path::new), &spec, Path::new(&path)).map_err(failure)
 }
 
 #[napi(object, object_from_js = false)]
@@ -53,8 +53,8 @@ pub struct SoundFileInfo {
 }
 
 #[napi(catch_unwind)]
-pub fn sound_file_info(path: String) -> Result<SoundFileInfo> {
-    let info = files::soundfile_info(Path::new(&path)).map_err(failure)?;
+pub fn sound_file_info(root: Option<String>, path: String) -> Result<SoundFileInfo> {
+    let info = files::soundfile_info(root.as_deref().map(Path::new), Path::new(&path)).map_err(failure)?;
     Ok(SoundFileInfo {
         audioformat: info.audioformat,
         channelcount: info.channelcount,

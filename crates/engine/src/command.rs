@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use rtpmesh_rtp::dtmf::Digit;
 
-use crate::media::{Prompt, Recorder};
-use crate::{ChannelId, Direction, Remote};
+use crate::media::{Prompt, Reader, Recorder};
+use crate::{ChannelId, Direction, Remote, Settings};
 
 pub(crate) enum Command {
     Remote(Remote),
     Direction(Direction),
+    Configure(Settings),
     Echo,
     Dtmf(Vec<Digit>),
     /// The other channel is on the same worker by now.
@@ -22,7 +23,23 @@ pub(crate) enum Command {
     Record(Box<Recorder>),
     PauseRecord(PathBuf),
     FinishRecord(PathBuf),
+    AddReader(Box<Reader>),
+    RemoveReader(u32),
+    Writer(u32, WriterCommand),
     Close(String),
+}
+
+/// Positions count the samples written to the stream.
+#[derive(Clone, Copy, Debug)]
+pub enum WriterCommand {
+    /// Report when the audio up to here has been sent.
+    Mark(u64),
+    /// Discard the audio up to here.
+    Clear(u64),
+    /// End once the audio has been sent.
+    End,
+    /// End now, without a word.
+    Destroy,
 }
 
 impl Command {

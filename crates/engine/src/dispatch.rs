@@ -11,12 +11,14 @@ use crate::event::Notice;
 use crate::order::EventOrder;
 use crate::{ChannelId, Event};
 
-/// With this many events uncollected, digits are discarded. They are the only events that a peer can
+/// With this many events uncollected, digits and speech events are discarded. They are the only events that a peer can
 /// cause without limit; each of the others answers a command.
 const MAX_PENDING: usize = 65_536;
 const RECHECK: Duration = Duration::from_millis(25);
 
 pub(crate) type Notices = Vec<(ChannelId, Notice)>;
+/// Tells the control thread that there is something to take.
+pub type Notify = Arc<dyn Fn() + Send + Sync>;
 type Pending = Arc<Mutex<Vec<(ChannelId, Event)>>>;
 
 pub(crate) struct Dispatch {
@@ -27,13 +29,13 @@ pub(crate) struct Dispatch {
 impl Dispatch {
     /// `notify` is called when events are waiting and none were before. The thread ends when the last
     /// sender of notices is gone.
-    pub fn start(notify: Box<dyn Fn() + Send>) -> io::Result<Self> {
+    pub fn start(notify: Notify) -> io::Result<Self> {
         let (notices, receiver) = crossbeam_channel::unbounded();
         let pending = Pending::default();
         let shared = Arc::clone(&pending);
         thread::Builder::new()
             .name("rtpmesh-events".into())
-            .spawn(move || run(&receiver, &shared, &notify))?;
+            .spawn(move || run(&receiver, &shared, &*notify))?;
         Ok(Self { notices, pending })
     }
 
@@ -67,8 +69,11 @@ fn run(receiver: &Receiver<Notices>, pending: &Pending, notify: &dyn Fn()) {
         }
         let mut pending = pending.lock().unwrap_or_else(PoisonError::into_inner);
         let waiting = pending.len();
-        pending
-            .extend(events.drain(..).filter(|(_, e)| waiting < MAX_PENDING || !matches!(e, Event::Digit(_))));
+        pending.extend(
+            events.drain(..).filter(|(_, e)| {
+                waiting < MAX_PENDING || !matches!(e, Event::Digit(_) | Event::Speech { .. })
+            }),
+        );
         drop(pending);
         if waiting == 0 {
             notify();

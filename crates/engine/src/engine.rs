@@ -5,20 +5,22 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
+use rtpmesh_dsp::Codec;
 use rtpmesh_rtp::dtmf::Digit;
 
 use crate::command::Command;
-use crate::dispatch::Dispatch;
+use crate::dispatch::{Dispatch, Notify};
 use crate::event::Notice;
 use crate::files::{Files, RecordingSpec};
-use crate::media::{Origin, Prompt, Recorder};
+use crate::media::{Origin, Prompt, Reader, Recorder, Source, Writer};
 use crate::placement::Placement;
 use crate::ports::Ports;
 use crate::stats::Shared;
-use crate::worker::{Message, WorkerHandle};
+use crate::streams::FrameQueue;
+use crate::worker::{Message, Outlets, WorkerHandle};
 use crate::{
-    Backend, ChannelId, ChannelOptions, Config, Direction, Error, Event, PlayOptions, RecordOptions, Remote,
-    Stats, Warning,
+    Backend, ChannelId, ChannelOptions, Config, Direction, Error, Event, PlayOptions, ReaderOptions,
+    RecordOptions, Remote, Settings, Stats, Warning, WriterCommand, WriterInput, WriterOptions,
 };
 
 pub struct Engine {
@@ -29,14 +31,16 @@ pub struct Engine {
     ports: Ports,
     files: Files,
     dispatch: Dispatch,
+    frames: Arc<FrameQueue>,
     created: u64,
     recorders: u64,
+    streams: u32,
 }
 
 struct Entry {
     shared: Arc<Shared>,
-    /// The sample rate of the outbound codec, at which prompts are read and recordings written.
-    rate: u32,
+    /// The outbound codec, which sets the rate of prompts and recordings.
+    codec: Codec,
 }
 
 pub struct Opened {
@@ -53,15 +57,16 @@ pub struct Totals {
 }
 
 impl Engine {
-    /// `notify` is called, on another thread, when [`Engine::take_events`] has something to give.
-    pub fn start(config: Config, notify: Box<dyn Fn() + Send>) -> Result<Self, Error> {
+    /// `notify` is called, on another thread, when there are events or frames to take.
+    pub fn start(config: Config, notify: Notify) -> Result<Self, Error> {
         let ports = Ports::new(config.ports, config.bind)?;
-        let dispatch = Dispatch::start(notify).map_err(Error::Thread)?;
+        let files = Files::new(config.media_root).map_err(Error::MediaRoot)?;
+        let dispatch = Dispatch::start(Arc::clone(&notify)).map_err(Error::Thread)?;
+        let frames = Arc::new(FrameQueue::new(notify));
+        let outlets = Outlets { notices: dispatch.notices.clone(), frames: Arc::clone(&frames) };
         let origin = Instant::now();
         let start = |backend| {
-            let spawn = |index| {
-                WorkerHandle::spawn(index, backend, ports.is_ipv6(), origin, dispatch.notices.clone())
-            };
+            let spawn = |index| WorkerHandle::spawn(index, backend, ports.is_ipv6(), origin, outlets.clone());
             let workers: Result<Vec<_>, Error> = (0..config.workers.max(1)).map(spawn).collect();
             workers.map(|workers| (workers, backend))
         };
@@ -75,7 +80,9 @@ impl Engine {
             backend,
             channels: HashMap::new(),
             ports,
-            files: Files::new(),
+            files,
+            frames,
+            streams: 0,
             dispatch,
             created: 0,
             recorders: 0,
@@ -116,6 +123,17 @@ impl Engine {
         events
     }
 
+    /// Replaces the contents of `records` with the read streams' frames since the last call. Take them
+    /// after the events and deliver them first, and no stream will end before its last frame.
+    pub fn take_frames(&self, records: &mut Vec<u8>) {
+        self.frames.take(records);
+    }
+
+    /// Whether a prompt could be read from this path.
+    pub fn file_exists(&self, path: &Path) -> bool {
+        self.files.exists(path)
+    }
+
     pub fn open(&mut self, mut options: ChannelOptions) -> Result<Opened, Error> {
         options.remote = options.remote.map(|remote| self.checked(remote)).transpose()?;
         let origin = Origin::random().map_err(Error::Random)?;
@@ -123,8 +141,8 @@ impl Engine {
         self.created += 1;
         let id = ChannelId::new(self.created, port);
         let shared = Arc::<Shared>::default();
-        let rate = options.remote.map_or(8000, |remote| remote.codec.sample_rate());
-        self.channels.insert(id, Entry { shared: Arc::clone(&shared), rate });
+        let codec = options.remote.map_or(Codec::Pcmu, |remote| remote.codec);
+        self.channels.insert(id, Entry { shared: Arc::clone(&shared), codec });
         let message = Message::Open { id, options: Box::new(options), origin, shared, sockets };
         self.workers[self.placement.add(id)].send(message);
         Ok(Opened { id, ssrc: origin.ssrc })
@@ -140,12 +158,16 @@ impl Engine {
 
     pub fn remote(&mut self, id: ChannelId, remote: Remote) -> Result<(), Error> {
         let remote = self.checked(remote)?;
-        self.channels.get_mut(&id).ok_or(Error::Closed)?.rate = remote.codec.sample_rate();
+        self.channels.get_mut(&id).ok_or(Error::Closed)?.codec = remote.codec;
         self.send(id, Command::Remote(remote))
     }
 
     pub fn direction(&mut self, id: ChannelId, direction: Direction) -> Result<(), Error> {
         self.send(id, Command::Direction(direction))
+    }
+
+    pub fn configure(&mut self, id: ChannelId, settings: Settings) -> Result<(), Error> {
+        self.send(id, Command::Configure(settings))
     }
 
     pub fn echo(&mut self, id: ChannelId) -> Result<(), Error> {
@@ -189,8 +211,13 @@ impl Engine {
             let warning = Warning::Unplayable { file: path.display().to_string(), cause: cause.to_owned() };
             drop(notices.send(vec![(id, Notice::Ready(Event::Warning(warning)))]));
         };
-        let feed = self.files.play(options.soup, self.entry(id)?.rate, Box::new(unplayable));
-        let prompt = Box::new(Prompt::new(feed, options.interruptible, options.barge_in));
+        let feed = self.files.play(options.soup, self.entry(id)?.codec, Box::new(unplayable));
+        let prompt = Box::new(Prompt::new(
+            Source::Soup(feed),
+            options.audience,
+            options.interruptible,
+            options.barge_in,
+        ));
         let recorder = then_record.map(|options| self.recorder(id, options)).transpose()?;
         self.send(id, Command::Play(prompt, recorder.map(|recorder| Box::new(recorder.with_lead_in()))))
     }
@@ -217,8 +244,41 @@ impl Engine {
         self.send(id, Command::FinishRecord(path))
     }
 
+    /// Returns the reader's number.
+    pub fn add_reader(&mut self, id: ChannelId, options: &ReaderOptions) -> Result<u32, Error> {
+        let number = self.next_stream();
+        self.send(id, Command::AddReader(Box::new(Reader::new(number, options, self.frames.takes()))))?;
+        Ok(number)
+    }
+
+    pub fn remove_reader(&mut self, id: ChannelId, reader: u32) -> Result<(), Error> {
+        self.send(id, Command::RemoveReader(reader))
+    }
+
+    /// The writer takes the place of whatever was playing.
+    pub fn add_writer(&mut self, id: ChannelId, options: &WriterOptions) -> Result<WriterInput, Error> {
+        let (input, ring) = WriterInput::new(self.next_stream(), options);
+        let writer = Writer::new(input.id(), ring, options.rate, self.entry(id)?.codec.sample_rate());
+        let prompt = Prompt::new(Source::Stream(Box::new(writer)), options.audience, false, None);
+        self.send(id, Command::Play(Box::new(prompt), None)).map(|()| input)
+    }
+
+    pub fn command_writer(
+        &mut self,
+        id: ChannelId,
+        writer: u32,
+        command: WriterCommand,
+    ) -> Result<(), Error> {
+        self.send(id, Command::Writer(writer, command))
+    }
+
+    fn next_stream(&mut self) -> u32 {
+        self.streams = self.streams % u32::MAX + 1;
+        self.streams
+    }
+
     fn recorder(&mut self, id: ChannelId, options: RecordOptions) -> Result<Recorder, Error> {
-        let rate = self.entry(id)?.rate;
+        let rate = options.rate.unwrap_or(self.entry(id)?.codec.sample_rate());
         self.recorders += 1;
         let (recorder, notices) = (self.recorders, self.dispatch.notices.clone());
         let report = move |report| drop(notices.send(vec![(id, Notice::File { recorder, report })]));

@@ -19,6 +19,8 @@ pub enum Error {
     Thread(io::Error),
     #[error("the system's random number generator failed: {0}")]
     Random(getrandom::Error),
+    #[error("mediaroot: {0}")]
+    MediaRoot(crate::files::FileError),
     #[error("the channel is closed")]
     Closed,
 }

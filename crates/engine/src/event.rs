@@ -22,6 +22,12 @@ pub enum Event {
         lost_ms: u64,
     },
     Digit(char),
+    Speech {
+        speaking: bool,
+        power: f32,
+    },
+    /// About the write stream with this number.
+    Writer(u32, WriterEvent),
     MixStarted,
     MixFinished,
     Warning(Warning),
@@ -29,6 +35,19 @@ pub enum Event {
     Closed {
         reason: String,
         stats: Box<Stats>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WriterEvent {
+    /// A write that did not fit can go on.
+    Room,
+    /// The oldest mark's audio has been sent, or discarded.
+    Mark {
+        sent: bool,
+    },
+    Ended {
+        completed: bool,
     },
 }
 

@@ -16,15 +16,18 @@ mod order;
 mod placement;
 mod ports;
 mod stats;
+mod streams;
 mod worker;
 
 pub use certificate::fingerprint;
+pub use command::WriterCommand;
 pub use engine::{Engine, Opened, Totals};
 pub use error::Error;
-pub use event::{Event, PlayEnd, Warning};
+pub use event::{Event, PlayEnd, Warning, WriterEvent};
 pub use io::Backend;
 pub use options::*;
 pub use stats::Stats;
+pub use streams::WriterInput;
 
 /// Names a channel for the life of its engine: a serial number above the 16 bits of its RTP port.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

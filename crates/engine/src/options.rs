@@ -4,10 +4,10 @@ use std::net::{IpAddr, SocketAddr};
 use std::ops::Range;
 use std::path::PathBuf;
 
-use rtpmesh_dsp::Codec;
+use rtpmesh_dsp::{Codec, OpusSettings};
 
-use crate::Backend;
 use crate::files::Soup;
+use crate::{Backend, ChannelId};
 
 pub struct Config {
     /// Channels take an even port and the one above it, both in this range.
@@ -17,6 +17,8 @@ pub struct Config {
     pub backend: Option<Backend>,
     /// `None` listens on every IPv4 and IPv6 address.
     pub bind: Option<IpAddr>,
+    /// No prompt or recording may lie outside it.
+    pub media_root: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -29,14 +31,80 @@ pub struct ChannelOptions {
     pub markers: bool,
     /// Send relayed digits for as long as they were pressed, not for a fixed time.
     pub follow_dtmf: bool,
+    pub settings: Settings,
+}
+
+/// How a channel's audio is treated. Thresholds are RMS in sample units.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Settings {
+    /// A factor, for the member's voice in a mix.
+    pub gain: f32,
+    pub mute: bool,
+    pub gate: Option<f32>,
+    /// The only member who hears this one.
+    pub coach: Option<ChannelId>,
+    /// Report speech and silence about this threshold.
+    pub speech: Option<f32>,
+    /// Take DTMF tones in the audio as digits.
+    pub detect_tones: bool,
+    /// Send digits as tones instead of events.
+    pub send_tones: bool,
+    /// Keep the group's DTMF tones out of recordings and read streams.
+    pub hide_tones: bool,
+}
+
+impl Settings {
+    pub(crate) fn reaches(&self, listener: ChannelId) -> bool {
+        !self.mute && self.coach.is_none_or(|pupil| pupil == listener)
+    }
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let (detect_tones, send_tones, hide_tones) = Default::default();
+        Self {
+            gain: 1.0,
+            mute: false,
+            gate: None,
+            coach: None,
+            speech: None,
+            detect_tones,
+            send_tones,
+            hide_tones,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Remote {
     pub address: SocketAddr,
     pub codec: Codec,
-    /// `None` keeps the one in use.
+    /// For each payload type, `None` keeps the one in use.
+    pub payload_type: Option<u8>,
     pub dtmf_payload_type: Option<u8>,
+    pub ilbc_payload_type: Option<u8>,
+    /// In milliseconds.
+    pub ptime: Option<u32>,
+    pub opus: OpusSettings,
+    /// The peer understands comfort noise.
+    pub comfort_noise: bool,
+}
+
+impl Remote {
+    pub fn new(address: SocketAddr, codec: Codec) -> Self {
+        let (payload_type, dtmf_payload_type, ilbc_payload_type, ptime, opus, comfort_noise) =
+            Default::default();
+        Self {
+            address,
+            codec,
+            payload_type,
+            dtmf_payload_type,
+            ilbc_payload_type,
+            ptime,
+            opus,
+            comfort_noise,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,9 +115,18 @@ pub struct Direction {
 
 pub struct PlayOptions {
     pub soup: Soup,
+    pub audience: Audience,
     /// An inbound digit ends the prompt.
     pub interruptible: bool,
     pub barge_in: Option<BargeIn>,
+}
+
+/// Who hears a prompt while its channel is mixed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Audience {
+    Own,
+    Others,
+    All,
 }
 
 /// Ends a prompt once the inbound RMS, averaged over `window` frames, exceeds `power`.
@@ -72,6 +149,8 @@ pub struct RecordOptions {
     /// The file as the caller spelled it, for events.
     pub name: String,
     pub path: PathBuf,
+    /// `None` takes the rate of the channel's codec.
+    pub rate: Option<u32>,
     pub channels: u8,
     pub sides: Sides,
     pub start_above: f32,
@@ -80,4 +159,34 @@ pub struct RecordOptions {
     pub window: usize,
     pub min_ms: u32,
     pub max_ms: u32,
+}
+
+pub struct ReaderOptions {
+    pub sides: Sides,
+    /// `None` gives little-endian 16-bit samples.
+    pub codec: Option<Codec>,
+    pub rate: u32,
+    pub channels: u8,
+}
+
+pub struct WriterOptions {
+    pub format: SampleFormat,
+    pub rate: u32,
+    pub channels: u8,
+    pub audience: Audience,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SampleFormat {
+    /// Little-endian.
+    L16,
+    Pcmu,
+    Pcma,
+}
+
+impl SampleFormat {
+    /// The bytes of one sample.
+    pub(crate) fn width(self) -> usize {
+        if self == Self::L16 { 2 } else { 1 }
+    }
 }

@@ -18,6 +18,7 @@ use crate::io::{self, Io};
 use crate::media::{Channel, Group, Origin, Switch};
 use crate::ports::Sockets;
 use crate::stats::Shared;
+use crate::streams::FrameQueue;
 use crate::{Backend, ChannelId, ChannelOptions, Error};
 
 /// With this many messages queued for a worker, the control thread waits. None is ever dropped.
@@ -55,6 +56,13 @@ pub(crate) struct Parcel {
     packets: Datagrams,
 }
 
+/// Where a worker's results go.
+#[derive(Clone)]
+pub(crate) struct Outlets {
+    pub notices: Sender<Notices>,
+    pub frames: Arc<FrameQueue>,
+}
+
 pub(crate) struct WorkerHandle {
     messages: Sender<Message>,
     bell: UnixDatagram,
@@ -69,7 +77,7 @@ impl WorkerHandle {
         backend: Backend,
         ipv6: bool,
         origin: Instant,
-        notices: Sender<Notices>,
+        outlets: Outlets,
     ) -> Result<Self, Error> {
         let (bell, ear) = io::bell().map_err(Error::Thread)?;
         let (messages, receiver) = crossbeam_channel::bounded(MAX_QUEUED);
@@ -81,7 +89,7 @@ impl WorkerHandle {
             Err(cause) => drop(report.send(Err(Error::Backend { backend, cause }))),
             Ok(io) => {
                 drop(report.send(Ok(())));
-                Worker::new(io, origin, receiver, notices).run(&flag);
+                Worker::new(io, origin, receiver, outlets).run(&flag);
             }
         };
         let thread =
@@ -116,14 +124,14 @@ struct Worker {
     spare: Datagrams,
     messages: Receiver<Message>,
     importing: Option<Receiver<Parcel>>,
-    notices: Sender<Notices>,
+    outlets: Outlets,
 }
 
 impl Worker {
-    fn new(io: Box<dyn Io>, origin: Instant, messages: Receiver<Message>, notices: Sender<Notices>) -> Self {
+    fn new(io: Box<dyn Io>, origin: Instant, messages: Receiver<Message>, outlets: Outlets) -> Self {
         let switch = Switch::new(origin.elapsed().as_micros() as Micros);
         let (inbox, spare) = Default::default();
-        Self { io, sockets: HashMap::new(), switch, origin, inbox, spare, messages, importing: None, notices }
+        Self { io, sockets: HashMap::new(), switch, origin, inbox, spare, messages, importing: None, outlets }
     }
 
     fn run(mut self, rung: &AtomicBool) {
@@ -209,15 +217,19 @@ impl Worker {
         self.spare.clear();
     }
 
-    /// Sends what the switch has made. Sockets close before their channel's last event leaves.
+    /// Sends what the switch has made. Sockets close, and streams get their frames, before a channel's last
+    /// event leaves.
     fn flush(&mut self) {
         self.io.send(self.switch.outbox());
         while let Some(port) = self.switch.take_released_port() {
             self.io.detach(port, &mut self.inbox);
             self.sockets.remove(&port);
         }
+        if !self.switch.frames().is_empty() {
+            self.outlets.frames.add(self.switch.frames());
+        }
         if let Some(notices) = self.switch.take_notices() {
-            drop(self.notices.send(notices));
+            drop(self.outlets.notices.send(notices));
         }
     }
 

@@ -6,6 +6,7 @@
 use std::io::ErrorKind;
 use std::net::{SocketAddr, UdpSocket};
 use std::os::fd::AsRawFd;
+use std::sync::Arc;
 use std::time::Duration;
 
 use rtpmesh_dsp::Codec;
@@ -16,8 +17,11 @@ use socket2::SockRef;
 /// The back end that the system chooses (io_uring where it is allowed), then the portable one.
 fn engines(ports: std::ops::Range<u32>) -> impl Iterator<Item = Engine> {
     [None, Some(Backend::Portable)].into_iter().map(move |backend| {
-        Engine::start(Config { ports: ports.clone(), workers: 2, backend, bind: None }, Box::new(|| {}))
-            .unwrap()
+        Engine::start(
+            Config { ports: ports.clone(), workers: 2, backend, bind: None, media_root: None },
+            Arc::new(|| {}),
+        )
+        .unwrap()
     })
 }
 
@@ -26,12 +30,13 @@ fn call(engine: &mut Engine, host: &str, dscp: u8) -> (UdpSocket, ChannelId) {
     phone.set_read_timeout(Some(Duration::from_secs(10))).unwrap();
     let address = phone.local_addr().unwrap();
     let options = ChannelOptions {
-        remote: Some(Remote { address, codec: Codec::Pcmu, dtmf_payload_type: None }),
+        remote: Some(Remote::new(address, Codec::Pcmu)),
         direction: Direction { send: true, recv: true },
         dtmf_payload_type: 101,
         dscp,
         markers: false,
         follow_dtmf: false,
+        settings: Default::default(),
     };
     let id = engine.open(options).unwrap().id;
     phone.connect(SocketAddr::new(address.ip(), id.port())).unwrap();

@@ -29,6 +29,10 @@ impl Digit {
         SYMBOLS.iter().position(|&known| known == symbol).map(|code| Self(code as u8))
     }
 
+    pub fn from_code(code: u8) -> Option<Self> {
+        (usize::from(code) < SYMBOLS.len()).then_some(Self(code))
+    }
+
     pub fn to_char(self) -> char {
         char::from(SYMBOLS[usize::from(self.0)])
     }
@@ -62,7 +66,7 @@ impl Receiver {
         clock_rate: u32,
     ) -> Option<Key> {
         let &[code, flags, high, low] = payload.first_chunk()?;
-        let digit = (usize::from(code) < SYMBOLS.len()).then_some(Digit(code))?;
+        let digit = Digit::from_code(code)?;
         let released = flags & END != 0;
         let belongs_to = |press: &Option<(Digit, u32)>| {
             press.is_some_and(|(known, first)| {
@@ -101,6 +105,16 @@ pub struct EventPacket {
     /// The first packet of its digit, which takes the marker and a new timestamp.
     pub first: bool,
     pub payload: [u8; 4],
+}
+
+impl EventPacket {
+    pub fn code(&self) -> u8 {
+        self.payload[0]
+    }
+
+    pub fn is_end(&self) -> bool {
+        self.payload[1] & END != 0
+    }
 }
 
 /// Paces queued digits out, a packet a tick.

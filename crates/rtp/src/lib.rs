@@ -36,11 +36,11 @@ pub struct Timing {
 }
 
 /// The signed distance between two RTP timestamps, as time.
-fn timestamp_gap(from: u32, to: u32, clock_rate: u32) -> Micros {
+pub fn timestamp_gap(from: u32, to: u32, clock_rate: u32) -> Micros {
     Micros::from(to.wrapping_sub(from) as i32) * SECOND / Micros::from(clock_rate)
 }
 
 /// A length of time in RTP timestamp units, modulo 2^32.
-fn timestamp_units(time: Micros, clock_rate: u32) -> u32 {
+pub fn timestamp_units(time: Micros, clock_rate: u32) -> u32 {
     (i128::from(time) * i128::from(clock_rate) / i128::from(SECOND)) as u32
 }

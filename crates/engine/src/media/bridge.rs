@@ -1,31 +1,156 @@
-//! The two-party path: each packet leaves as it arrives, with no buffer in between.
+//! The two-party path: each packet leaves as it arrives, with no jitter buffer in between.
 
 use rtpmesh_dsp::{Codec, g711};
+use rtpmesh_rtp::{MS, Micros, TICK, Timing, WINDOW, timestamp_gap, timestamp_units};
 
+use super::formats::{COMFORT_NOISE, Content, Formats};
 use super::inbound::Arrival;
-use super::outbound::copy;
+use super::outbound::{Route, copy};
 use super::rate::Decoding;
+use super::recut::Recut;
 use super::{Channel, Context};
+use crate::datagrams::Datagrams;
 
-/// `decoding` belongs to the channel that the packet came from.
-pub fn forward(arrival: &Arrival, decoding: &mut Decoding, to: &mut Channel, cx: &mut Context) {
-    let Some(mut route) = to.route(cx.now) else { return };
-    let sender = &mut route.outbound.sender;
-    let Some((codec, timing)) = arrival.audio else { return sender.passed_over(arrival.index) };
-    let Some(stamp) = sender.forwarded(arrival.index, arrival.packet.header.timestamp, timing, cx.now) else {
-        return;
+/// The most G.711 or G.722 that one datagram holds.
+const LONGEST_PACKET: Micros = 186 * MS;
+
+/// What a channel keeps while the audio forwarded to it has to be decoded.
+pub struct Transcoder {
+    decoding: Decoding,
+    /// The index and timestamp that follow the newest packet.
+    expected: Option<(u64, u32)>,
+    /// Present once the inbound packet time has been one that we cannot or must not send.
+    recut: Option<Recut>,
+}
+
+pub fn forward(arrival: &Arrival, to: &mut Channel, cx: &mut Context) {
+    let mut transcoder = to.transcoder.take();
+    if !to.outbound.sounding
+        && let Some(mut route) = to.route(cx.now)
+    {
+        match arrival.audio {
+            Some((codec, timing)) => forward_audio(arrival, codec, timing, &mut transcoder, &mut route, cx),
+            None => pass_over(arrival, transcoder.as_deref_mut(), &mut route, &mut cx.outbox),
+        }
+    }
+    to.transcoder = transcoder;
+}
+
+/// Call on each tick: sends what is left of a talkspurt that did not fill its last packet.
+pub fn flush(to: &mut Channel, cx: &mut Context) {
+    let Some(mut transcoder) = to.transcoder.take() else { return };
+    if let (Some(recut), Some(mut route)) = (&mut transcoder.recut, to.route(cx.now)) {
+        recut.flush_if_stale(&mut route, &mut cx.outbox);
+    }
+    to.transcoder = Some(transcoder);
+}
+
+fn forward_audio(
+    arrival: &Arrival,
+    codec: Codec,
+    timing: Timing,
+    transcoder: &mut Option<Box<Transcoder>>,
+    route: &mut Route,
+    cx: &mut Context,
+) {
+    let whole = fits(codec, timing.duration, route.formats);
+    let (payload, to) = (arrival.packet.payload, route.formats.codec);
+    let convert: Option<fn(&[u8], &mut [u8])> = match (codec, to) {
+        _ if !whole || transcoder.as_ref().is_some_and(|transcoder| transcoder.recut.is_some()) => None,
+        _ if codec == to => Some(|payload, room| _ = copy(payload, room)),
+        (Codec::Pcmu, Codec::Pcma) => Some(|payload, room| g711::ulaw_to_alaw(payload, room)),
+        (Codec::Pcma, Codec::Pcmu) => Some(|payload, room| g711::alaw_to_ulaw(payload, room)),
+        _ => None,
     };
-    let payload = arrival.packet.payload;
-    route.send_audio(stamp, &mut cx.outbox, |encoder, room| match (codec, encoder.codec()) {
-        (from, to) if from == to => copy(payload, room),
-        (Codec::Pcmu, Codec::Pcma) => {
-            g711::ulaw_to_alaw(payload, room);
+    if let Some(convert) = convert {
+        let timestamp = arrival.packet.header.timestamp;
+        return route.forward(arrival.index, timestamp, timing, &mut cx.outbox, |_, room| {
+            convert(payload, room);
             payload.len()
-        }
-        (Codec::Pcma, Codec::Pcmu) => {
-            g711::alaw_to_ulaw(payload, room);
-            payload.len()
-        }
-        (_, to) => encoder.encode(decoding.decode(codec, payload, to.sample_rate(), &mut cx.scratch), room),
+        });
+    }
+    let transcoder = transcoder.get_or_insert_with(|| {
+        Box::new(Transcoder { decoding: Decoding::new(to.sample_rate()), expected: None, recut: None })
     });
+    if !whole && transcoder.recut.is_none() {
+        // Packets cut anew have indexes of their own.
+        route.outbound.sender.change_source();
+        transcoder.recut = Some(Recut::new(route.formats));
+    }
+    transcoder.transcode(arrival, codec, timing, route, cx);
+}
+
+/// Whether a packet of this length can leave as one packet.
+fn fits(codec: Codec, duration: Micros, formats: &Formats) -> bool {
+    match (formats.ptime, formats.codec) {
+        (Some(_), _) => duration == formats.packet_time(),
+        (None, to) if to == codec => true,
+        (None, Codec::Pcmu | Codec::Pcma | Codec::G722) => duration <= LONGEST_PACKET,
+        (None, to) => Micros::from(to.packet_ms((duration / MS) as u32)) * MS == duration,
+    }
+}
+
+/// Handles a packet without audio, so that it does not look like loss.
+fn pass_over(
+    arrival: &Arrival,
+    transcoder: Option<&mut Transcoder>,
+    route: &mut Route,
+    outbox: &mut Datagrams,
+) {
+    if let Some(transcoder) = transcoder {
+        if let Some((index, _)) = &mut transcoder.expected {
+            *index = (*index).max(arrival.index + 1);
+        }
+        if transcoder.recut.is_some() {
+            return;
+        }
+    }
+    let (sender, clock_rate) = (&mut route.outbound.sender, route.formats.codec.clock_rate());
+    if arrival.content != Content::ComfortNoise || !route.formats.comfort_noise || clock_rate != 8000 {
+        return sender.passed_over(arrival.index);
+    }
+    let timing = Timing { duration: TICK, clock_rate };
+    if let Some(stamp) = sender.forwarded(arrival.index, arrival.packet.header.timestamp, timing, route.now) {
+        route.send_audio(stamp, COMFORT_NOISE, outbox, |_, room| copy(arrival.packet.payload, room));
+    }
+}
+
+impl Transcoder {
+    fn transcode(
+        &mut self,
+        arrival: &Arrival,
+        codec: Codec,
+        timing: Timing,
+        route: &mut Route,
+        cx: &mut Context,
+    ) {
+        let (index, timestamp, payload) =
+            (arrival.index, arrival.packet.header.timestamp, arrival.packet.payload);
+        let length = timestamp_units(timing.duration, timing.clock_rate);
+        let (next_index, next_timestamp) = self.expected.unwrap_or((index, timestamp));
+        if index >= next_index {
+            self.expected = Some((index + 1, timestamp.wrapping_add(length)));
+        } else if codec == Codec::Opus || self.recut.is_some() {
+            // Its place has been filled, or has gone.
+            return;
+        }
+        let after_loss = (1..=WINDOW).contains(&index.saturating_sub(next_index))
+            && timestamp_gap(next_timestamp, timestamp, timing.clock_rate) >= timing.duration;
+
+        let mut send = |index, timestamp, samples: &[i16]| match &mut self.recut {
+            _ if samples.is_empty() => {}
+            Some(recut) => {
+                recut.push(timestamp, timing.clock_rate, after_loss, samples, route, &mut cx.outbox)
+            }
+            None => route.forward(index, timestamp, timing, &mut cx.outbox, |encoder, room| {
+                encoder.encode(samples, room)
+            }),
+        };
+        // The far end cannot use Opus's redundancy once the audio is in another codec, so we do.
+        if after_loss && codec == Codec::Opus && self.decoding.codec() == Some(codec) {
+            let recovered = self.decoding.recover(timing.duration, Some(payload), &mut cx.scratch);
+            send(index - 1, timestamp.wrapping_sub(length), recovered);
+        }
+        send(index, timestamp, self.decoding.decode(codec, payload, &mut cx.scratch));
+    }
 }

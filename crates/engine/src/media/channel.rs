@@ -1,21 +1,24 @@
-//! One RTP session: its parts, and what it does by itself. What involves others is in `group`.
+//! One RTP session: its parts, and its inbound audio. `digits` and `playing` hold the rest of what it
+//! does by itself; what involves others is in `group`.
 
 use std::sync::Arc;
 
-use rtpmesh_rtp::dtmf::{self, Digit, Key};
+use rtpmesh_dsp::voice::{Activity, Gate};
 use rtpmesh_rtp::{EchoQueue, Micros, TICK};
 
+use super::bridge::Transcoder;
+use super::digits::Keypad;
 use super::formats::{Content, Formats};
 use super::inbound::{Arrival, Inbound};
-use super::mixer::Seat;
 use super::outbound::{Outbound, Route};
 use super::playout::{Playout, Step};
-use super::rate::Decoding;
 use super::recorders::Recorders;
+use super::seat::Seat;
 use super::tap::Moment;
-use super::{Context, Frame, Prompt, Recorder};
+use super::tones::ToneMode;
+use super::{Context, Frame, Prompt, Reader};
 use crate::stats::Shared;
-use crate::{ChannelId, ChannelOptions, Direction, Event, PlayEnd, Remote, Warning};
+use crate::{ChannelId, ChannelOptions, Direction, Event, PlayEnd, Remote, Settings};
 
 /// Power counts as 0 until this many packets have come, so that the click of answering opens no gate.
 const WARM_UP_PACKETS: u64 = 100;
@@ -38,24 +41,37 @@ impl Origin {
     }
 }
 
+/// What a channel's group asks of it.
+#[derive(Clone, Copy)]
+pub(super) struct Company {
+    pub mixed: bool,
+    /// The group sums its members' audio on the tick.
+    pub mixing: bool,
+    /// A member records or reads what the others say.
+    pub tapped: bool,
+    pub hides_tones: bool,
+}
+
 pub(crate) struct Channel {
     pub(super) id: ChannelId,
     pub(super) stats: Arc<Shared>,
     pub(super) formats: Formats,
     pub(super) direction: Direction,
+    pub(super) settings: Settings,
     pub(super) inbound: Inbound,
     pub(super) outbound: Outbound,
-    /// Decodes packets on their way over a bridge.
-    pub(super) decoding: Decoding,
+    /// Decodes the packets that a bridge brings to this channel.
+    pub(super) transcoder: Option<Box<Transcoder>>,
     /// Present only while something reads inbound audio on our clock.
     pub(super) playout: Option<Box<Playout>>,
     pub(super) prompt: Option<Box<Prompt>>,
     pub(super) recorders: Recorders,
+    pub(super) readers: Vec<Reader>,
     pub(super) echoes: bool,
+    pub(super) echo_queue: Option<Box<EchoQueue>>,
     pub(super) seat: Seat,
-    echo_queue: Option<Box<EchoQueue>>,
-    keys: dtmf::Receiver,
-    follows_keys: bool,
+    pub(super) keypad: Keypad,
+    speech: Option<Activity>,
     /// Stands in for a bug: the channel panics on its next packet or tick.
     #[cfg(test)]
     pub(super) faulty: bool,
@@ -75,21 +91,24 @@ impl Channel {
             stats,
             formats,
             direction: options.direction,
+            settings: Settings::default(),
             inbound: Inbound::new(now),
             outbound: Outbound::new(origin, &formats, options.markers, now),
-            decoding: Decoding::default(),
+            transcoder: None,
             playout: None,
             prompt: None,
             recorders: Recorders::default(),
+            readers: Vec::new(),
             echoes: false,
-            seat: Seat::default(),
             echo_queue: None,
-            keys: dtmf::Receiver::default(),
-            follows_keys: options.follow_dtmf,
+            seat: Seat::default(),
+            keypad: Keypad::new(options.follow_dtmf),
+            speech: None,
             #[cfg(test)]
             faulty: false,
         };
         channel.set_direction(options.direction, now);
+        channel.configure(options.settings);
         if let Some(remote) = &options.remote {
             channel.set_remote(remote, now);
         }
@@ -102,13 +121,16 @@ impl Channel {
     }
 
     pub(super) fn set_remote(&mut self, remote: &Remote, now: Micros) {
+        let old = self.formats;
         self.formats.update(remote);
-        self.outbound.set_formats(&self.formats);
+        if self.formats != old {
+            self.outbound.change_formats(&old, &self.formats);
+            if self.transcoder.is_some() {
+                self.change_source();
+            }
+        }
         self.inbound.latch.signal(remote.address, now);
         self.inbound.idle.signal(now);
-        if let Some(playout) = &mut self.playout {
-            playout.set_rate(remote.codec.sample_rate());
-        }
     }
 
     pub(super) fn set_direction(&mut self, direction: Direction, now: Micros) {
@@ -116,28 +138,71 @@ impl Channel {
         self.inbound.idle.hold(!direction.recv, now);
     }
 
-    /// Keeps only the buffers that something will read. `overheard` if the group wants our input on
-    /// its clock.
-    pub(super) fn provision(&mut self, mixed: bool, overheard: bool) {
-        let listens = self.prompt.as_ref().is_some_and(|prompt| prompt.listens());
-        let rate = self.rate();
-        if self.direction.recv && (overheard || listens || !self.recorders.is_empty()) {
-            self.playout.get_or_insert_with(|| Box::new(Playout::new(rate)));
+    pub(super) fn configure(&mut self, settings: Settings) {
+        let old = std::mem::replace(&mut self.settings, settings);
+        if settings.gate != old.gate {
+            self.seat.gate = settings.gate.map(Gate::new);
+        }
+        if settings.speech != old.speech {
+            self.speech = settings.speech.map(Activity::new);
+        }
+    }
+
+    /// What is sent next does not follow on from what a bridge has sent so far.
+    pub(super) fn change_source(&mut self) {
+        self.outbound.sender.change_source();
+        self.transcoder = None;
+    }
+
+    /// Keeps only the buffers that something will read.
+    pub(super) fn provision(&mut self, company: Company) {
+        let Settings { detect_tones, .. } = self.settings;
+        if self.direction.recv && (company.mixing || company.tapped || self.listens() || self.is_tapped()) {
+            // Tones that are relayed as digits must not be heard as well.
+            let remove = company.hides_tones || (detect_tones && company.mixed);
+            let tones =
+                if remove { Some(ToneMode::Remove) } else { detect_tones.then_some(ToneMode::Detect) };
+            let rate = self.rate();
+            self.playout.get_or_insert_with(|| Box::new(Playout::new(rate))).provision(rate, tones);
         } else {
             self.playout = None;
             self.stats.buffer_us.set(0);
         }
-        if self.direction.recv && self.echoes && !mixed {
+        if self.direction.recv && self.echoes && !company.mixed {
             self.echo_queue.get_or_insert_default();
         } else {
             self.echo_queue = None;
         }
+        if company.mixing {
+            self.transcoder = None;
+        }
+    }
+
+    pub(super) fn is_tapped(&self) -> bool {
+        !self.recorders.is_empty() || !self.readers.is_empty()
+    }
+
+    /// Whether something of the channel's own needs its inbound audio without delay.
+    pub(super) fn listens(&self) -> bool {
+        !self.readers.is_empty()
+            || self.speech.is_some()
+            || self.settings.detect_tones
+            || self.prompt.as_ref().is_some_and(|prompt| prompt.listens())
+    }
+
+    /// Whether its packets cannot just be forwarded to a partner, or the partner's to it.
+    pub(super) fn needs_mixer(&self) -> bool {
+        let Settings { gain, mute, gate, coach, detect_tones, .. } = self.settings;
+        let shaped = gain != 1.0 || mute || gate.is_some() || coach.is_some() || detect_tones;
+        shaped || self.prompt.as_ref().is_some_and(|prompt| !prompt.paused)
     }
 
     pub(super) fn needs_tick(&self) -> bool {
         self.prompt.is_some()
             || self.echo_queue.is_some()
-            || !self.recorders.is_empty()
+            || self.is_tapped()
+            || self.listens()
+            || self.outbound.has_part()
             || !self.outbound.digits.is_idle()
     }
 
@@ -146,7 +211,10 @@ impl Channel {
         self.split_route(now).0
     }
 
-    fn split_route(&mut self, now: Micros) -> (Option<Route<'_>>, Option<&Prompt>, Option<&mut EchoQueue>) {
+    pub(super) fn split_route(
+        &mut self,
+        now: Micros,
+    ) -> (Option<Route<'_>>, Option<&Prompt>, Option<&mut EchoQueue>) {
         let peer = self.inbound.latch.destination(now).filter(|_| self.direction.send);
         let (outbound, formats, stats, port) =
             (&mut self.outbound, &self.formats, &*self.stats, self.id.port());
@@ -171,80 +239,24 @@ impl Channel {
         }
     }
 
-    /// Reports a new press, and gives what the packet says for other members to relay.
-    pub(super) fn handle_dtmf(&mut self, arrival: &Arrival, cx: &mut Context) -> Option<Key> {
-        let (timestamp, clock_rate) = (arrival.packet.header.timestamp, self.formats.codec.clock_rate());
-        let key = self.keys.handle_packet(arrival.index, timestamp, arrival.packet.payload, clock_rate)?;
-        if key.pressed {
-            let interrupted = self.prompt.take_if(|prompt| prompt.interruptible).is_some();
-            if interrupted {
-                cx.emit(Event::PlayEnded(PlayEnd::Digit));
-            }
-            cx.emit(Event::Digit(key.digit.to_char()));
-            if interrupted {
-                self.recorders.start_waiting(cx);
-            }
-        }
-        Some(key)
-    }
-
-    /// Sends on a key that another member received. If the queue is full the key is dropped: a warning
-    /// for each would let a peer flood the application.
-    pub(super) fn relay(&mut self, key: Key) {
-        if self.follows_keys {
-            self.outbound.digits.follow(key);
-        } else if key.pressed {
-            self.outbound.digits.send(key.digit);
-        }
-    }
-
-    pub(super) fn queue_digits(&mut self, digits: &[Digit], cx: &mut Context) {
-        let refused = digits.iter().filter(|&&digit| !self.outbound.digits.send(digit)).count();
-        if refused > 0 {
-            cx.emit(Event::Warning(Warning::DtmfOverflow(refused)));
-        }
-    }
-
-    pub(super) fn play(&mut self, prompt: Box<Prompt>, then_record: Option<Box<Recorder>>, cx: &mut Context) {
-        self.cancel_prompt(PlayEnd::Replaced, cx);
-        self.prompt = Some(prompt);
-        self.recorders.set_waiting(then_record);
-        cx.emit(Event::PlayStarted);
-    }
-
-    pub(super) fn pause_prompt(&mut self, paused: bool, cx: &mut Context) {
-        if self.prompt.as_mut().is_some_and(|prompt| std::mem::replace(&mut prompt.paused, paused) != paused)
-        {
-            cx.emit(if paused { Event::PlayPaused } else { Event::PlayResumed });
-        }
-    }
-
-    /// Ends the prompt, and starts the recorder that was waiting for that.
-    pub(super) fn end_prompt(&mut self, reason: PlayEnd, cx: &mut Context) {
-        if self.prompt.take().is_some() {
-            cx.emit(Event::PlayEnded(reason));
-            self.recorders.start_waiting(cx);
-        }
-    }
-
-    /// Ends the prompt, and drops the recorder that was waiting for that.
-    pub(super) fn cancel_prompt(&mut self, reason: PlayEnd, cx: &mut Context) {
-        self.recorders.set_waiting(None);
-        self.end_prompt(reason, cx);
-    }
-
-    pub(super) fn is_playing(&self) -> bool {
-        self.prompt.as_ref().is_some_and(|prompt| !prompt.paused)
-    }
-
     /// Produces the next frame of inbound audio. True if there is one that was sent.
     pub(super) fn advance_input(&mut self, step: Step, cx: &mut Context) -> bool {
         #[cfg(test)]
         assert!(!self.faulty);
         let warm = self.is_warm();
-        let Some(playout) = &mut self.playout else { return false };
-        let advanced = playout.advance(step, &self.formats, &self.stats, cx);
-        if let (true, Some(prompt), Some(heard)) = (advanced, &mut self.prompt, playout.recorded())
+        let advanced = self
+            .playout
+            .as_mut()
+            .is_some_and(|playout| playout.advance(step, &self.formats, &self.stats, cx));
+        let heard = self.playout.as_ref().and_then(|playout| playout.recorded()).filter(|frame| frame.real);
+
+        if (advanced || matches!(step, Step::Live { .. }))
+            && let Some(speech) = &mut self.speech
+            && let Some((speaking, power)) = speech.push(heard.map(|frame| frame.samples))
+        {
+            cx.emit(Event::Speech { speaking, power });
+        }
+        if let (Some(prompt), Some(heard)) = (&mut self.prompt, heard)
             && prompt.barged_in(heard, warm)
         {
             self.end_prompt(PlayEnd::Interrupted, cx);
@@ -252,61 +264,25 @@ impl Channel {
         advanced
     }
 
-    pub(super) fn advance_prompt(&mut self, cx: &mut Context) {
-        let rate = self.rate();
-        if self.prompt.as_mut().is_some_and(|prompt| !prompt.advance(rate, &mut cx.scratch)) {
-            self.end_prompt(PlayEnd::Completed, cx);
-        }
-    }
-
-    /// Sends this tick's DTMF packet. True if there was one.
-    pub(super) fn send_dtmf(&mut self, cx: &mut Context) -> bool {
-        let Some(packet) = self.outbound.digits.tick(self.formats.codec.clock_rate()) else { return false };
-        if let Some(mut route) = self.route(cx.now) {
-            route.send_event(packet.first, &packet.payload, &mut cx.outbox);
-        }
-        true
-    }
-
-    /// The tick of an unmixed channel sends one thing: DTMF, else the prompt, else the echo.
-    pub(super) fn send_alone(&mut self, cx: &mut Context) {
-        let sent_dtmf = self.send_dtmf(cx);
-        let (route, prompt, echo_queue) = self.split_route(cx.now);
-        let mut route = route.filter(|_| !sent_dtmf);
-        if let Some(frame) = prompt.and_then(|prompt| prompt.frame(cx.now))
-            && let Some(route) = &mut route
-        {
-            route.send_frame(frame.samples, &mut cx.outbox);
-        }
-        let Some(queue) = echo_queue else { return };
-        while let Some(packet) = queue.pop(cx.now) {
-            if let (None, Some(route)) = (prompt, &mut route) {
-                route.send_echo(packet, &mut cx.outbox);
-            }
-        }
-    }
-
-    /// Records a tick in which the caller heard `outbound`.
-    pub(super) fn record(&mut self, outbound: Option<Frame>, surplus: bool, cx: &mut Context) {
+    /// Gives recordings and readers a moment in which the caller heard `outbound`.
+    pub(super) fn tap(&mut self, outbound: Option<Frame>, surplus: bool, cx: &mut Context) {
         let (inbound, warm) = (self.playout.as_ref().and_then(|playout| playout.recorded()), self.is_warm());
-        self.recorders.record(Moment { inbound, outbound, surplus }, warm, cx);
+        tap(&mut self.recorders, &mut self.readers, Moment { inbound, outbound, surplus }, warm, cx);
     }
 
-    /// Records a tick of an unmixed channel.
-    pub(super) fn record_alone(&mut self, surplus: bool, cx: &mut Context) {
+    /// The same, for an unmixed channel.
+    pub(super) fn tap_alone(&mut self, surplus: bool, cx: &mut Context) {
         let (inbound, warm) = (self.playout.as_ref().and_then(|playout| playout.recorded()), self.is_warm());
         let outbound = match &self.prompt {
             Some(prompt) => prompt.frame(cx.now).filter(|_| !surplus),
             None => inbound.filter(|_| self.echoes),
         };
-        self.recorders.record(Moment { inbound, outbound, surplus }, warm, cx);
+        tap(&mut self.recorders, &mut self.readers, Moment { inbound, outbound, surplus }, warm, cx);
     }
 
     /// Reports the end of all that was running, and then of the channel.
     pub(super) fn close(mut self, reason: String, cx: &mut Context) {
-        if self.prompt.is_some() {
-            cx.emit(Event::PlayEnded(PlayEnd::ChannelClosed));
-        }
+        self.stop_prompt(PlayEnd::ChannelClosed, cx);
         self.recorders.close(cx);
         cx.emit(Event::Closed { reason, stats: Box::new(self.stats.snapshot()) });
     }
@@ -314,4 +290,9 @@ impl Channel {
     fn is_warm(&self) -> bool {
         self.stats.received.get() >= WARM_UP_PACKETS
     }
+}
+
+fn tap(recorders: &mut Recorders, readers: &mut [Reader], moment: Moment, warm: bool, cx: &mut Context) {
+    recorders.record(moment, warm, cx);
+    readers.iter_mut().for_each(|reader| reader.read(moment, &mut cx.frames));
 }

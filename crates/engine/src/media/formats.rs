@@ -1,13 +1,16 @@
-//! What a channel's payload type numbers mean, in both directions.
+//! What a channel's payload type numbers mean, in both directions, and how its packets are cut.
 
-use rtpmesh_dsp::Codec;
-use rtpmesh_rtp::Timing;
+use rtpmesh_dsp::{Codec, OpusSettings};
+use rtpmesh_rtp::{MS, Micros, Timing};
 
-use super::duration_of;
+use super::{MAX_PACKET_TIME, duration_of};
 use crate::Remote;
 
 const STATIC_TYPES: [(u8, Codec); 3] = [(0, Codec::Pcmu), (8, Codec::Pcma), (9, Codec::G722)];
-const COMFORT_NOISE: u8 = 13;
+pub const COMFORT_NOISE: u8 = 13;
+const DEFAULT_ILBC_TYPE: u8 = 97;
+const DEFAULT_OPUS_TYPE: u8 = 111;
+const DEFAULT_PTIME_MS: u32 = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Content {
@@ -17,40 +20,80 @@ pub enum Content {
     Unknown,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Formats {
-    /// The outbound codec.
+    /// The outbound codec, and its payload type.
     pub codec: Codec,
+    pub audio_type: u8,
     pub dtmf_type: u8,
+    pub opus: OpusSettings,
+    /// The outbound packet time that the peer asked for, in milliseconds.
+    pub ptime: Option<u32>,
+    pub comfort_noise: bool,
+    /// Dynamic types outlive a change of codec, because the peer's packets do.
+    ilbc_type: u8,
+    opus_type: Option<u8>,
 }
 
 impl Formats {
     pub fn new(dtmf_type: u8) -> Self {
-        Self { codec: Codec::Pcmu, dtmf_type }
+        Self {
+            codec: Codec::Pcmu,
+            audio_type: 0,
+            dtmf_type,
+            opus: OpusSettings::default(),
+            ptime: None,
+            comfort_noise: false,
+            ilbc_type: DEFAULT_ILBC_TYPE,
+            opus_type: None,
+        }
     }
 
     pub fn update(&mut self, remote: &Remote) {
-        self.codec = remote.codec;
+        (self.codec, self.opus) = (remote.codec, remote.opus);
+        (self.ptime, self.comfort_noise) = (remote.ptime, remote.comfort_noise);
         self.dtmf_type = remote.dtmf_payload_type.unwrap_or(self.dtmf_type);
+        self.ilbc_type = remote.ilbc_payload_type.unwrap_or(self.ilbc_type);
+        let static_type =
+            STATIC_TYPES.iter().find(|&&(_, codec)| codec == self.codec).map(|&(number, _)| number);
+        self.audio_type = match self.codec {
+            Codec::Opus => {
+                *self.opus_type.insert(remote.payload_type.or(self.opus_type).unwrap_or(DEFAULT_OPUS_TYPE))
+            }
+            Codec::Ilbc20 | Codec::Ilbc30 => {
+                self.ilbc_type = remote.payload_type.unwrap_or(self.ilbc_type);
+                self.ilbc_type
+            }
+            _ => remote.payload_type.or(static_type).unwrap_or(0),
+        };
     }
 
-    /// The payload type of outbound audio.
-    pub fn audio_type(&self) -> u8 {
-        STATIC_TYPES.iter().find(|&&(_, codec)| codec == self.codec).map_or(0, |&(number, _)| number)
+    /// The length of the packets that we cut ourselves.
+    pub fn packet_time(&self) -> Micros {
+        Micros::from(self.codec.packet_ms(self.ptime.unwrap_or(DEFAULT_PTIME_MS))) * MS
     }
 
-    pub fn content(&self, payload_type: u8) -> Content {
-        match STATIC_TYPES.iter().find(|&&(number, _)| number == payload_type) {
-            _ if payload_type == self.dtmf_type => Content::Dtmf,
-            Some(&(_, codec)) => Content::Audio(codec),
-            None if payload_type == COMFORT_NOISE => Content::ComfortNoise,
-            None => Content::Unknown,
-        }
+    pub fn content(&self, payload_type: u8, payload: &[u8]) -> Content {
+        let codec = match STATIC_TYPES.iter().find(|&&(number, _)| number == payload_type) {
+            _ if payload_type == self.dtmf_type => return Content::Dtmf,
+            _ if payload_type == self.audio_type => self.codec,
+            Some(&(_, codec)) => codec,
+            None if payload_type == COMFORT_NOISE => return Content::ComfortNoise,
+            None if Some(payload_type) == self.opus_type => Codec::Opus,
+            None if payload_type == self.ilbc_type => Codec::Ilbc20,
+            None => return Content::Unknown,
+        };
+        // An iLBC peer may use either mode, and only the length tells (RFC 3952 §3.2).
+        Content::Audio(match codec {
+            Codec::Ilbc20 if codec.samples(payload) == 0 => Codec::Ilbc30,
+            Codec::Ilbc30 if codec.samples(payload) == 0 => Codec::Ilbc20,
+            _ => codec,
+        })
     }
 }
 
-/// `None` for a payload with no audio in it, such as a keep-alive.
+/// `None` for a payload with no usable audio in it, such as a keep-alive.
 pub fn timing(codec: Codec, payload: &[u8]) -> Option<Timing> {
     let duration = duration_of(codec.samples(payload), codec.sample_rate());
-    (duration > 0).then_some(Timing { duration, clock_rate: codec.clock_rate() })
+    (1..=MAX_PACKET_TIME).contains(&duration).then_some(Timing { duration, clock_rate: codec.clock_rate() })
 }

@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use rtpmesh_rtp::Packet;
+use rtpmesh_rtp::dtmf::Key;
 
+use super::channel::Company;
 use super::formats::Content;
 use super::inbound::{Admitted, Arrival};
 use super::mixer::Mixer;
@@ -15,7 +17,7 @@ pub(crate) struct Group {
     pub(super) members: Vec<Channel>,
     /// Stays true for the last member left of a mix, which is silent until it unmixes.
     pub(super) mixed: bool,
-    /// Present while audio is summed on the tick: with three or more, or while a pair has a prompt.
+    /// Present while audio is summed on the tick: with three or more, or if one of a pair needs it.
     mixer: Option<Box<Mixer>>,
 }
 
@@ -30,16 +32,17 @@ impl Group {
 
     /// Brings the buffers and the mixer in line with what the members are doing.
     pub(super) fn provision(&mut self) {
-        let is_pair = self.members.len() == 2;
-        if self.members.len() > 2 || (is_pair && self.members.iter().any(Channel::is_playing)) {
-            self.mixer.get_or_insert_default().provision(&self.members);
+        let members = &mut self.members;
+        let mixing = members.len() > 2 || (members.len() == 2 && members.iter().any(Channel::needs_mixer));
+        if mixing {
+            self.mixer.get_or_insert_default().provision(members);
         } else {
             self.mixer = None;
         }
-        let recorded = is_pair && self.members.iter().any(|member| !member.recorders.is_empty());
-        for member in &mut self.members {
-            member.provision(self.mixed, recorded || self.mixer.is_some());
-        }
+        let tapped = members.iter().any(Channel::is_tapped);
+        let hides_tones = members.iter().any(|member| member.settings.hide_tones);
+        let company = Company { mixed: self.mixed, mixing, tapped, hides_tones };
+        members.iter_mut().for_each(|member| member.provision(company));
     }
 
     pub(super) fn needs_tick(&self) -> bool {
@@ -49,7 +52,7 @@ impl Group {
     /// Call when what a pair forwards is about to be cut off or replaced, which must not look like loss.
     pub(super) fn change_sources(&mut self) {
         if self.mixer.is_none() {
-            self.members.iter_mut().for_each(|member| member.outbound.sender.change_source());
+            self.members.iter_mut().for_each(Channel::change_source);
         }
     }
 
@@ -64,7 +67,9 @@ impl Group {
         let admitted =
             member.inbound.admit(datagram.peer, datagram.bytes, &member.formats, &member.stats, cx.now);
         let Some(Admitted { held, arrival }) = admitted.filter(|_| member.direction.recv) else { return };
-        if let Some(Ok(packet)) = held.as_deref().map(Packet::parse) {
+        if let Some(Ok(packet)) =
+            held.as_deref().map(|held| Packet::parse_expecting(held, member.formats.dtmf_type))
+        {
             let earlier = Arrival::new(arrival.index - 1, packet, &member.formats);
             self.handle_arrival(at, &earlier, cx);
         }
@@ -73,15 +78,19 @@ impl Group {
 
     fn handle_arrival(&mut self, at: usize, arrival: &Arrival, cx: &mut Context) {
         self.members[at].buffer(arrival, cx.now);
-        if let (None, Ok([from, to])) = (&self.mixer, self.members.get_disjoint_mut([at, at ^ 1])) {
-            bridge::forward(arrival, &mut from.decoding, to, cx);
+        if self.mixer.is_none() && self.members.len() == 2 {
+            bridge::forward(arrival, &mut self.members[at ^ 1], cx);
         }
         if arrival.content == Content::Dtmf
             && let Some(key) = self.members[at].handle_dtmf(arrival, cx)
         {
-            let others = self.members.iter_mut().enumerate().filter(|&(other, _)| other != at);
-            others.for_each(|(_, member)| member.relay(key));
+            self.relay(at, key);
         }
+    }
+
+    fn relay(&mut self, from: usize, key: Key) {
+        let others = self.members.iter_mut().enumerate().filter(|&(at, _)| at != from);
+        others.for_each(|(_, member)| member.relay(key));
     }
 
     pub(super) fn tick(&mut self, cx: &mut Context) {
@@ -89,71 +98,81 @@ impl Group {
             .iter_mut()
             .flat_map(|member| &mut member.playout)
             .for_each(|playout| playout.begin_tick());
-        self.record_extra(Step::Surplus, cx);
+        self.tap_extra(Step::Surplus, cx);
 
-        for member in &mut self.members {
-            cx.subject = member.id;
-            member.advance_input(Step::Live { patient: !self.mixed && member.prompt.is_none() }, cx);
-            member.advance_prompt(cx);
-            if self.mixed {
-                member.send_dtmf(cx);
-            } else {
-                member.send_alone(cx);
+        for at in 0..self.members.len() {
+            let patient = !self.mixed && self.members[at].prompt.is_none() && !self.members[at].listens();
+            self.advance_input(at, Step::Live { patient }, cx);
+            let member = &mut self.members[at];
+            let taken = member.send_dtmf(cx) && !self.mixed;
+            member.advance_prompt(taken, cx);
+            if !self.mixed {
+                member.send_alone(taken, cx);
             }
         }
         match &mut self.mixer {
             Some(mixer) => mixer.tick(&mut self.members, cx),
-            None => self.record(false, cx),
+            None => self.tap(false, cx),
+        }
+        for member in &mut self.members {
+            cx.subject = member.id;
+            member.end_tick(cx);
+            bridge::flush(member, cx);
         }
     }
 
-    /// Gives recordings what the jitter buffers still hold, before `at` leaves.
+    /// Gives recordings and readers what the jitter buffers still hold, before `at` leaves.
     pub(super) fn drain_for_leaving(&mut self, at: usize, cx: &mut Context) {
         if self.members.len() <= 2 {
-            return self.record_extra(Step::Drain, cx);
+            return self.tap_extra(Step::Drain, cx);
         }
         let member = &mut self.members[at];
-        while !member.recorders.is_empty() && member.advance_input(Step::Drain, cx) {
-            member.record(None, true, cx);
+        while member.is_tapped() && member.advance_input(Step::Drain, cx) {
+            member.tap(None, true, cx);
         }
     }
 
-    /// The same, before one recording of `at`'s stops; but not if listeners would miss that audio, or
-    /// another recording would get a gap in its other side.
+    /// The same, before one recording of `at`'s stops; but not if listeners would miss that audio, or a
+    /// reader or another recording would get a gap.
     pub(super) fn drain_for_recording(&mut self, at: usize, path: &Path, cx: &mut Context) {
         let one_sided = self.members.len() == 1 && self.members[at].prompt.is_none();
         let alone = self.members.iter().map(|member| member.recorders.len()).sum::<usize>() == 1;
-        if self.members[at].recorders.contains(path) && self.mixer.is_none() && (one_sided || alone) {
-            self.record_extra(Step::Drain, cx);
+        let unheard = self.mixer.is_none() && self.members.iter().all(|member| member.readers.is_empty());
+        if self.members[at].recorders.contains(path) && unheard && (one_sided || alone) {
+            self.tap_extra(Step::Drain, cx);
         }
     }
 
-    /// Takes frames beyond the tick's own out of the jitter buffers. Only recordings get them.
-    fn record_extra(&mut self, step: Step, cx: &mut Context) {
-        loop {
-            let mut advanced = false;
-            for member in &mut self.members {
-                cx.subject = member.id;
-                advanced |= member.advance_input(step, cx);
-            }
-            if !advanced {
-                return;
-            }
-            self.record(true, cx);
+    fn advance_input(&mut self, at: usize, step: Step, cx: &mut Context) -> bool {
+        let member = &mut self.members[at];
+        cx.subject = member.id;
+        let advanced = member.advance_input(step, cx);
+        if let Some(key) = member.handle_tone(cx) {
+            self.relay(at, key);
+        }
+        advanced
+    }
+
+    /// Takes frames beyond the tick's own out of the jitter buffers. No listener gets them.
+    fn tap_extra(&mut self, step: Step, cx: &mut Context) {
+        while (0..self.members.len()).filter(|&at| self.advance_input(at, step, cx)).count() > 0 {
+            self.tap(true, cx);
         }
     }
 
-    /// Records a moment that did not pass through the mixer.
-    fn record(&mut self, surplus: bool, cx: &mut Context) {
+    /// Taps a moment that did not pass through the mixer.
+    fn tap(&mut self, surplus: bool, cx: &mut Context) {
         let is_pair = self.members.len() == 2;
         for at in 0..self.members.len() {
             cx.subject = self.members[at].id;
             if let (true, Ok([member, other])) = (is_pair, self.members.get_disjoint_mut([at, at ^ 1])) {
-                member.record(other.playout.as_ref().and_then(|playout| playout.recorded()), surplus, cx);
+                // What a partner says while muted or coaching someone else must not be recorded as heard.
+                let heard = other.playout.as_ref().filter(|_| other.settings.reaches(member.id));
+                member.tap(heard.and_then(|playout| playout.recorded()), surplus, cx);
             } else if self.mixed {
-                self.members[at].record(None, surplus, cx);
+                self.members[at].tap(None, surplus, cx);
             } else {
-                self.members[at].record_alone(surplus, cx);
+                self.members[at].tap_alone(surplus, cx);
             }
         }
     }

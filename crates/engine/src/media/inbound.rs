@@ -20,7 +20,7 @@ pub struct Arrival<'a> {
 
 impl<'a> Arrival<'a> {
     pub fn new(index: u64, packet: Packet<'a>, formats: &Formats) -> Self {
-        let content = formats.content(packet.header.payload_type);
+        let content = formats.content(packet.header.payload_type, packet.payload);
         let audio = match content {
             Content::Audio(codec) => formats::timing(codec, packet.payload).map(|timing| (codec, timing)),
             _ => None,

@@ -3,17 +3,13 @@
 //! There is a sum for each sample rate in the group, and only the sums are resampled. So members of one
 //! rate hear each other untouched, and the work for a member does not depend on who else is there.
 
-use rtpmesh_dsp::{Codec, Encoder, Resampler, mix, power};
-use rtpmesh_rtp::{MAX_DATAGRAM, Micros};
+use rtpmesh_dsp::Resampler;
+use rtpmesh_dsp::mix::{self, Limiter};
+use rtpmesh_rtp::Micros;
 
+use super::chorus::{self, Chorus};
 use super::{Channel, Context, Frame, frame_len};
-
-/// A-law has no zero, and G.722 idles close to it: audio that never exceeds this is silence.
-const SILENCE: u16 = 8;
-/// Ticks of silence before a member goes back to the shared encoder of a codec with state.
-const REJOIN_TICKS: u32 = 50;
-/// A change of encoder is inaudible while the mix stays below this.
-const LULL: u16 = 256;
+use crate::Audience;
 
 #[derive(Default)]
 pub struct Mixer {
@@ -21,19 +17,6 @@ pub struct Mixer {
     choruses: Vec<Chorus>,
     heard: Vec<i16>,
     resampled: Vec<i32>,
-}
-
-/// What the mixer keeps for each member.
-#[derive(Default)]
-pub struct Seat {
-    /// The member's part of this tick's mix; empty if silent.
-    voice: Vec<i16>,
-    /// The member had audio this tick, if only silence; and whether it was really sent.
-    present: Option<bool>,
-    silent_ticks: u32,
-    /// The codec whose shared encoder the peer's decoder is following.
-    chorus: Option<Codec>,
-    has_spoken: bool,
 }
 
 /// The members of one rate.
@@ -44,39 +27,30 @@ struct Bus {
     sum: Vec<i32>,
     /// `sum` as a silent member hears it.
     mixed: Vec<i16>,
+    limiter: Limiter,
     /// From each bus, in order; its own is never used.
     resamplers: Vec<Resampler>,
 }
 
-/// One encoding of the whole mix, for all silent members with that codec.
-struct Chorus {
-    encoder: Encoder,
-    /// The encoder as it was before this tick, for a member who leaves to carry on from.
-    before: Encoder,
-    payload: [u8; MAX_DATAGRAM],
-    length: usize,
-    lull: bool,
+/// Of the members on one tick: how many had audio, how many had audio that was really sent, and when
+/// the oldest of it arrived.
+struct Census {
+    present: usize,
+    real: usize,
+    arrived: Micros,
 }
 
 impl Mixer {
     /// Call when the members or their codecs may have changed.
     pub fn provision(&mut self, members: &[Channel]) {
-        let used = |codec| members.iter().any(|member| member.formats.codec == codec);
-        self.choruses.retain(|chorus| used(chorus.encoder.codec()));
-        for codec in members.iter().map(|member| member.formats.codec) {
-            if self.choruses.iter().all(|chorus| chorus.encoder.codec() != codec) {
-                let (encoder, before) = (Encoder::new(codec), Encoder::new(codec));
-                self.choruses.push(Chorus {
-                    encoder,
-                    before,
-                    payload: [0; MAX_DATAGRAM],
-                    length: 0,
-                    lull: true,
-                });
+        let formats = || members.iter().filter_map(|member| chorus::format_of(&member.formats));
+        self.choruses.retain(|chorus| formats().any(|format| format == chorus.format));
+        for format in formats() {
+            if self.choruses.iter().all(|chorus| chorus.format != format) {
+                self.choruses.push(Chorus::new(format));
             }
         }
-        let mut rates: Vec<u32> =
-            self.choruses.iter().map(|chorus| chorus.encoder.codec().sample_rate()).collect();
+        let mut rates: Vec<u32> = members.iter().map(Channel::rate).collect();
         rates.sort_unstable();
         rates.dedup();
         if !self.buses.iter().map(|bus| bus.rate).eq(rates.iter().copied()) {
@@ -86,49 +60,44 @@ impl Mixer {
         }
     }
 
-    /// Sends each member the others' audio, and records it. A conference gets a packet on every tick;
-    /// a member of a pair, only when the other has audio.
+    /// Sends each member the others' audio, and taps it. A conference gets a packet on every tick; a
+    /// member of a pair, only when there is something to hear.
     pub fn tick(&mut self, members: &mut [Channel], cx: &mut Context) {
-        let (mut present, mut real, mut arrived) = (0, 0, cx.now);
-        self.buses.iter_mut().for_each(|bus| bus.voices.fill(0));
-        for member in members.iter_mut() {
-            cx.subject = member.id;
-            arrived = arrived.min(take_voice(member, cx.now));
-            present += usize::from(member.seat.present.is_some());
-            real += usize::from(member.seat.present == Some(true));
-            let rate = member.rate();
-            if let Some(bus) = self.buses.iter_mut().find(|bus| bus.rate == rate) {
-                mix::add(&mut bus.voices, &member.seat.voice);
-            }
-        }
+        let census = self.gather(members, cx);
         self.sum();
-
+        coach(members, cx);
         let is_pair = members.len() == 2;
         for member in members {
             cx.subject = member.id;
-            let others_present = present > usize::from(member.seat.present.is_some());
-            let real = real > usize::from(member.seat.present == Some(true));
-            let (codec, rate) = (member.formats.codec, member.rate());
-            let bus = self.buses.iter().find(|bus| bus.rate == rate);
-            let chorus = self.choruses.iter().find(|chorus| chorus.encoder.codec() == codec);
-            let (Some(bus), Some(chorus)) = (bus, chorus) else { continue };
-
-            let samples = if member.seat.voice.is_empty() {
-                &bus.mixed
-            } else {
-                let heard = &mut self.heard[..bus.sum.len()];
-                mix::minus(&bus.sum, &member.seat.voice, heard);
-                &*heard
-            };
-            let shares = chorus.admit(member);
-            if let Some(mut route) = member.route(cx.now).filter(|_| others_present || !is_pair) {
-                match shares {
-                    true => route.send_encoded(&chorus.payload[..chorus.length], &mut cx.outbox),
-                    false => route.send_frame(samples, &mut cx.outbox),
-                }
-            }
-            member.record(others_present.then_some(Frame { samples, real, arrived }), false, cx);
+            self.serve(member, &census, is_pair, cx);
         }
+    }
+
+    fn gather(&mut self, members: &mut [Channel], cx: &mut Context) -> Census {
+        let mut census = Census { present: 0, real: 0, arrived: cx.now };
+        self.buses.iter_mut().for_each(|bus| bus.voices.fill(0));
+        for member in members {
+            cx.subject = member.id;
+            let (rate, seat) = (member.rate(), &mut member.seat);
+            let input = member.playout.as_ref().and_then(|playout| playout.live());
+            let prompt =
+                |excluded| member.prompt.as_ref().filter(|prompt| prompt.audience != excluded)?.frame(cx.now);
+
+            seat.take_input(input, &member.settings);
+            if let Some(frame) = prompt(Audience::Own) {
+                seat.give(frame);
+            }
+            if let Some(bus) = self.buses.iter_mut().find(|bus| bus.rate == rate) {
+                mix::add(&mut bus.voices, &seat.own);
+            }
+            if let Some(frame) = prompt(Audience::Others) {
+                seat.whisper(frame);
+            }
+            census.present += usize::from(seat.gives.is_some());
+            census.real += usize::from(seat.gives == Some(true));
+            census.arrived = input.map_or(census.arrived, |frame| frame.arrived.min(census.arrived));
+        }
+        census
     }
 
     fn sum(&mut self) {
@@ -141,62 +110,68 @@ impl Mixer {
                 bus.sum.iter_mut().zip(&self.resampled[..length]).for_each(|(sum, part)| *sum += part);
             }
             let bus = &mut self.buses[to];
-            mix::saturate(&bus.sum, &mut bus.mixed);
-            for chorus in self.choruses.iter_mut().filter(|c| c.encoder.codec().sample_rate() == bus.rate) {
-                chorus.before.clone_from(&chorus.encoder);
-                chorus.length = chorus.encoder.encode(&bus.mixed, &mut chorus.payload);
-                chorus.lull = power::peak(&bus.mixed) < LULL;
+            bus.limiter.process(&bus.sum, &[], &mut bus.mixed);
+            let choruses =
+                self.choruses.iter_mut().filter(|chorus| chorus.format.0.sample_rate() == bus.rate);
+            choruses.for_each(|chorus| chorus.begin_tick(&bus.mixed));
+        }
+    }
+
+    fn serve(&mut self, member: &mut Channel, census: &Census, is_pair: bool, cx: &mut Context) {
+        let Some(bus) = self.buses.iter().find(|bus| bus.rate == member.rate()) else { return };
+        let (seat, outbound) = (&mut member.seat, &mut member.outbound);
+        let audible = seat.gets.is_some() || census.present > usize::from(seat.gives.is_some());
+        let real = seat.gets == Some(true) || census.real > usize::from(seat.gives == Some(true));
+
+        let samples = if seat.own.is_empty() {
+            seat.limiter = bus.limiter;
+            &bus.mixed
+        } else {
+            let heard = &mut self.heard[..bus.sum.len()];
+            seat.limiter.process(&bus.sum, &seat.own, heard);
+            &*heard
+        };
+        let (format, sounding) = (chorus::format_of(&member.formats), outbound.sounding);
+        let chorus = self.choruses.iter_mut().find(|chorus| Some(chorus.format) == format);
+        let different = sounding || !seat.own.is_empty();
+        let chorus = chorus.filter(|chorus| chorus.admit(&mut seat.singer, different, &mut outbound.encoder));
+
+        if let Some(mut route) = member.route(cx.now).filter(|_| !sounding && (audible || !is_pair)) {
+            match chorus {
+                Some(chorus) => route.send_encoded(chorus.payload(samples), &mut cx.outbox),
+                None => route.send_frame(samples, &mut cx.outbox),
             }
         }
+        member.tap(audible.then_some(Frame { samples, real, arrived: census.arrived }), false, cx);
     }
 }
 
 impl Bus {
     fn new(rate: u32, rates: &[u32]) -> Self {
-        let length = frame_len(rate);
+        let (length, limiter) = (frame_len(rate), Limiter::default());
         let resamplers = rates.iter().map(|&from| Resampler::new(from, rate)).collect();
-        Self { rate, voices: vec![0; length], sum: vec![0; length], mixed: vec![0; length], resamplers }
+        Self {
+            rate,
+            voices: vec![0; length],
+            sum: vec![0; length],
+            mixed: vec![0; length],
+            limiter,
+            resamplers,
+        }
     }
 }
 
-impl Chorus {
-    /// Whether the member takes the shared payload this tick. A decoder with state follows one encoder,
-    /// so a member who leaves takes a copy of ours, and comes back only when nothing can be heard.
-    fn admit(&self, member: &mut Channel) -> bool {
-        let (seat, codec) = (&mut member.seat, self.encoder.codec());
-        if matches!(codec, Codec::Pcmu | Codec::Pcma) {
-            return seat.voice.is_empty();
-        }
-        if !seat.voice.is_empty() {
-            if seat.chorus.take() == Some(codec) {
-                member.outbound.encoder.clone_from(&self.before);
-            }
-        } else if !seat.has_spoken || (self.lull && seat.silent_ticks >= REJOIN_TICKS) {
-            seat.chorus = Some(codec);
-        }
-        seat.chorus == Some(codec)
-    }
-}
-
-/// Sums a member's input and prompt into its seat. Gives the time that the input arrived.
-fn take_voice(member: &mut Channel, now: Micros) -> Micros {
-    let input = member.playout.as_ref().and_then(|playout| playout.live());
-    let prompt = member.prompt.as_ref().and_then(|prompt| prompt.frame(now));
-    let seat = &mut member.seat;
-    seat.voice.clear();
-    seat.present = None;
-    for frame in [input, prompt].into_iter().flatten() {
-        seat.present = seat.present.max(Some(frame.real));
-        if power::peak(frame.samples) <= SILENCE {
+/// Gives each coach's voice to the one member it is for.
+fn coach(members: &mut [Channel], cx: &mut Context) {
+    for at in 0..members.len() {
+        let Some(id) = members[at].settings.coach.filter(|_| !members[at].seat.aside.is_empty()) else {
             continue;
-        }
-        if seat.voice.is_empty() {
-            seat.voice.extend_from_slice(frame.samples);
-        } else {
-            seat.voice.iter_mut().zip(frame.samples).for_each(|(sum, part)| *sum = sum.saturating_add(*part));
-        }
+        };
+        let Some(target) = members.iter().position(|member| member.id == id) else { continue };
+        let Ok([coach, pupil]) = members.get_disjoint_mut([at, target]) else { continue };
+        cx.subject = coach.id;
+        let (from, seat) = (coach.rate(), &mut coach.seat);
+        let samples = seat.aside_rate.convert(&seat.aside, from, pupil.rate(), &mut cx.scratch.converted);
+        pupil.seat.whisper(Frame { samples, real: true, arrived: cx.now });
     }
-    seat.has_spoken |= !seat.voice.is_empty();
-    seat.silent_ticks = if seat.voice.is_empty() { seat.silent_ticks.saturating_add(1) } else { 0 };
-    input.map_or(now, |frame| frame.arrived)
 }

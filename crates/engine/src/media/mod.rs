@@ -3,30 +3,41 @@
 
 mod bridge;
 mod channel;
+mod chorus;
+mod decoded;
+mod digits;
 mod formats;
 mod group;
 mod idle;
 mod inbound;
 mod mixer;
 mod outbound;
+mod playing;
 mod playout;
 mod prompt;
 mod rate;
+mod reader;
 mod recorder;
 mod recorders;
+mod recut;
 mod schedule;
+mod seat;
 mod switch;
 mod tap;
 #[cfg(test)]
 mod tests;
+mod tones;
+mod writer;
 
-use rtpmesh_rtp::{Micros, SECOND, TICK};
+use rtpmesh_rtp::{MS, Micros, SECOND, TICK};
 
 pub(crate) use channel::{Channel, Origin};
 pub(crate) use group::Group;
-pub(crate) use prompt::Prompt;
+pub(crate) use prompt::{Prompt, Source};
+pub(crate) use reader::Reader;
 pub(crate) use recorder::Recorder;
 pub(crate) use switch::Switch;
+pub(crate) use writer::Writer;
 
 use crate::datagrams::Datagrams;
 use crate::dispatch::Notices;
@@ -34,8 +45,10 @@ use crate::event::Notice;
 use crate::{ChannelId, Event};
 
 const FRAMES_PER_SECOND: u32 = (SECOND / TICK) as u32;
-/// The most samples that one packet decodes to, at any rate.
-const MAX_PACKET_SAMPLES: usize = 4096;
+/// A longer packet is taken to hold no audio.
+const MAX_PACKET_TIME: Micros = 200 * MS;
+/// That much audio at the highest rate.
+const MAX_PACKET_SAMPLES: usize = (MAX_PACKET_TIME * 48_000 / SECOND) as usize;
 
 /// What every step of the work shares.
 struct Context {
@@ -44,6 +57,8 @@ struct Context {
     subject: ChannelId,
     outbox: Datagrams,
     notices: Notices,
+    /// Records for the read streams.
+    frames: Vec<u8>,
     scratch: Scratch,
 }
 
@@ -62,8 +77,17 @@ impl Context {
             subject: ChannelId::default(),
             outbox: Datagrams::default(),
             notices: Vec::new(),
+            frames: Vec::new(),
             scratch,
         }
+    }
+
+    /// Whether a group's needs may have changed since there were `count` notices: whatever changes them
+    /// is reported. Speech and writer events are frequent, and change nothing.
+    fn reshaped_since(&self, count: usize) -> bool {
+        let routine =
+            |notice: &Notice| matches!(notice, Notice::Ready(Event::Speech { .. } | Event::Writer(..)));
+        !self.notices[count..].iter().all(|(_, notice)| routine(notice))
     }
 
     fn notify(&mut self, notice: Notice) {

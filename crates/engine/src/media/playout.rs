@@ -1,27 +1,32 @@
 //! Inbound audio on our clock: jitter buffer, decoder and concealment, a frame at a time.
 
 use rtpmesh_dsp::Concealer;
-use rtpmesh_rtp::{JitterBuffer, Micros, Pull, Queued};
+use rtpmesh_rtp::dtmf::Digit;
+use rtpmesh_rtp::{JitterBuffer, Micros, Pull, TICK};
 
+use super::decoded::Decoded;
 use super::formats::{Content, Formats};
 use super::inbound::Arrival;
-use super::rate::Decoding;
-use super::{Context, Frame, Scratch, duration_of, frame_len, samples_in};
+use super::tones::{ToneMode, ToneWatch};
+use super::{Context, Frame, frame_len};
 use crate::stats::Shared;
+
+/// Opus in discontinuous transmission sends a packet every 400 ms; its background is carried this long.
+const OPUS_SILENCE_TICKS: u32 = 25;
 
 /// Which frame to produce.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Step {
     /// The tick's own. `patient` if no one is listening live.
     Live { patient: bool },
-    /// One more than the tick's own, if the buffer is overfull. Only recordings take it.
+    /// One more than the tick's own, if the buffer is overfull. Only recordings and readers take it.
     Surplus,
     /// Whatever is left, due or not, because a recording is about to stop.
     Drain,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum State {
+pub enum State {
     Absent,
     Received,
     /// Made up for a packet known to be lost.
@@ -30,27 +35,35 @@ enum State {
     Waiting,
 }
 
-pub struct Playout {
-    buffer: JitterBuffer,
-    pending: Pending,
-    concealer: Concealer,
-    state: State,
+/// One step's result.
+pub struct Slice {
+    pub state: State,
     /// The frame as decoded. Recordings take this, so they hold exactly what was sent.
-    exact: Vec<i16>,
+    pub exact: Vec<i16>,
     /// The same, with its joins to concealed or skipped audio smoothed.
-    smooth: Vec<i16>,
+    pub smooth: Vec<i16>,
     arrived: Micros,
 }
 
-/// Decoded audio, cut into frames from the front.
-struct Pending {
-    decoding: Decoding,
-    rate: u32,
-    samples: Vec<i16>,
-    /// How many of the samples reach to the end of the last lost packet.
-    damaged: usize,
-    /// When the packets that gave the first sample and the last one arrived.
-    arrived: [Micros; 2],
+impl Slice {
+    pub fn new(rate: u32) -> Self {
+        let frame = vec![0; frame_len(rate)];
+        Self { state: State::Absent, exact: frame.clone(), smooth: frame, arrived: 0 }
+    }
+}
+
+pub struct Playout {
+    buffer: JitterBuffer,
+    decoded: Decoded,
+    concealer: Concealer,
+    tones: Option<Box<ToneWatch>>,
+    slice: Slice,
+    arrived: Micros,
+    after_loss: bool,
+    /// Ticks since the last frame that was sent.
+    waited: u32,
+    /// The peer's last word was comfort noise, so the silence that follows is not to be concealed.
+    fell_silent: bool,
 }
 
 impl Playout {
@@ -59,27 +72,36 @@ impl Playout {
     }
 
     fn resume(buffer: JitterBuffer, rate: u32) -> Self {
-        let frame = vec![0; frame_len(rate)];
-        let samples = Vec::with_capacity(4 * frame.len());
         Self {
             buffer,
-            pending: Pending { decoding: Decoding::default(), rate, samples, damaged: 0, arrived: [0; 2] },
+            decoded: Decoded::new(rate),
             concealer: Concealer::new(rate),
-            state: State::Absent,
-            exact: frame.clone(),
-            smooth: frame,
+            tones: None,
+            slice: Slice::new(rate),
             arrived: 0,
+            after_loss: false,
+            waited: 0,
+            fell_silent: false,
         }
     }
 
-    pub fn set_rate(&mut self, rate: u32) {
-        if rate != self.pending.rate {
+    pub fn provision(&mut self, rate: u32, tones: Option<ToneMode>) {
+        if rate != self.decoded.rate() {
             *self = Self::resume(std::mem::take(&mut self.buffer), rate);
+        }
+        match (tones, &mut self.tones) {
+            (Some(mode), Some(watch)) => watch.set_mode(mode),
+            _ => self.tones = tones.map(|mode| Box::new(ToneWatch::new(rate, mode))),
         }
     }
 
     /// False if the buffer refused the packet.
     pub fn push(&mut self, arrival: &Arrival, now: Micros) -> bool {
+        match (arrival.content, &mut self.tones) {
+            (Content::Dtmf, Some(watch)) => watch.handle_event(),
+            (Content::ComfortNoise, _) => self.fell_silent = true,
+            _ => self.fell_silent &= arrival.audio.is_none(),
+        }
         self.buffer.push(arrival.index, arrival.packet, arrival.audio.map(|(_, timing)| timing), now)
     }
 
@@ -87,103 +109,96 @@ impl Playout {
         self.buffer.tick();
     }
 
-    /// Produces the next frame, or none. True if it holds audio that was sent.
+    /// Produces the next frame, or none. True if audio that was sent has moved on by a frame.
     pub fn advance(&mut self, step: Step, formats: &Formats, stats: &Shared, cx: &mut Context) -> bool {
-        let after_loss = std::mem::replace(&mut self.state, State::Absent) == State::Lost;
-        if step == Step::Surplus && !self.buffer.overfull(self.pending.duration()) {
-            return false;
+        let due = step != Step::Surplus || self.buffer.overfull(self.decoded.duration());
+        self.slice.state = if due { self.produce(step, formats, stats, cx) } else { State::Absent };
+        self.slice.arrived = self.arrived;
+        let advanced = matches!(self.slice.state, State::Received | State::Lost);
+        if let Some(watch) = &mut self.tones
+            && (advanced || matches!(step, Step::Live { .. }))
+        {
+            watch.pass(&mut self.slice);
         }
-        self.fill(step, formats, cx);
-        let live = matches!(step, Step::Live { .. });
+        advanced
+    }
 
-        self.state = match self.pending.cut(&mut self.exact) {
-            Some((intact, arrived)) => {
-                self.arrived = arrived;
-                if intact { State::Received } else { State::Lost }
-            }
-            // With no one listening, concealment is saved for when a packet is known to be lost.
-            None if step == (Step::Live { patient: false }) => State::Waiting,
-            None => return false,
-        };
-        if self.state != State::Received {
-            if self.concealer.conceal(&mut self.smooth) {
-                stats.concealed.add(u64::from(self.state == State::Lost));
-            } else if self.state == State::Waiting {
-                self.state = State::Absent;
-                return false;
-            }
-        } else if live {
-            self.smooth.copy_from_slice(&self.exact);
-            self.concealer.heard(&mut self.smooth);
-            stats.buffer_us.set(self.buffer.delay().max(0) as u64);
-        } else {
-            self.concealer.splice();
-        }
-        if self.state != State::Received || (after_loss && live) {
-            self.exact.copy_from_slice(&self.smooth);
-        }
-        self.state != State::Waiting
+    /// A digit that was heard as a tone.
+    pub fn take_digit(&mut self) -> Option<Digit> {
+        self.tones.as_mut()?.take_digit()
     }
 
     /// The frame for listeners.
     pub fn live(&self) -> Option<Frame<'_>> {
-        self.frame(&self.smooth)
+        self.frame(&self.slice.smooth)
     }
 
-    /// The frame for recordings.
+    /// The frame for recordings and readers.
     pub fn recorded(&self) -> Option<Frame<'_>> {
-        self.frame(&self.exact)
+        self.frame(&self.slice.exact)
     }
 
     fn frame<'a>(&self, samples: &'a [i16]) -> Option<Frame<'a>> {
-        let real = self.state != State::Waiting;
-        (self.state != State::Absent).then_some(Frame { samples, real, arrived: self.arrived })
+        let Slice { state, arrived, .. } = self.slice;
+        (state != State::Absent).then_some(Frame { samples, real: state != State::Waiting, arrived })
     }
 
-    fn fill(&mut self, step: Step, formats: &Formats, cx: &mut Context) {
-        let (pending, length) = (&mut self.pending, self.exact.len());
-        while pending.samples.len() < length {
+    fn produce(&mut self, step: Step, formats: &Formats, stats: &Shared, cx: &mut Context) -> State {
+        self.fill(step, formats, stats, cx);
+        let Slice { exact, smooth, .. } = &mut self.slice;
+        let Some((intact, arrived)) = self.decoded.cut(exact) else { return self.cover_wait(step, cx) };
+        let after_loss = std::mem::replace(&mut self.after_loss, !intact);
+        (self.arrived, self.waited) = (arrived, 0);
+
+        if !intact {
+            self.concealer.conceal(smooth);
+            exact.copy_from_slice(smooth);
+            return State::Lost;
+        }
+        if let Step::Live { .. } = step {
+            smooth.copy_from_slice(exact);
+            self.concealer.heard(smooth);
+            if after_loss {
+                exact.copy_from_slice(smooth);
+            }
+            stats.buffer_us.set(self.buffer.delay().max(0) as u64);
+        } else {
+            self.concealer.splice();
+        }
+        State::Received
+    }
+
+    fn cover_wait(&mut self, step: Step, cx: &mut Context) -> State {
+        // With no one listening, concealment is saved for when a packet is known to be lost.
+        if step != (Step::Live { patient: false }) || self.fell_silent || self.waited >= OPUS_SILENCE_TICKS {
+            return State::Absent;
+        }
+        self.waited += 1;
+        let Slice { exact, smooth, .. } = &mut self.slice;
+        if !self.decoded.extend_opus(smooth, &mut cx.scratch) && !self.concealer.conceal(smooth) {
+            return State::Absent;
+        }
+        exact.copy_from_slice(smooth);
+        State::Waiting
+    }
+
+    fn fill(&mut self, step: Step, formats: &Formats, stats: &Shared, cx: &mut Context) {
+        while self.decoded.duration() < TICK {
+            let at = cx.now + self.decoded.duration();
             let pull = match step {
-                Step::Live { patient } => self.buffer.pull(cx.now + pending.duration(), patient),
-                Step::Surplus => self.buffer.pull(cx.now + pending.duration(), false),
+                Step::Live { patient } => self.buffer.pull(at, patient),
+                Step::Surplus => self.buffer.pull(at, false),
                 Step::Drain => self.buffer.take().map_or(Pull::Wait, Pull::Packet),
             };
             match pull {
-                Pull::Packet(packet) => pending.decode(packet, formats, &mut cx.scratch),
-                Pull::Lost { duration, .. } => {
-                    pending.damaged = pending.samples.len() + samples_in(duration, pending.rate);
-                    pending.samples.resize(pending.damaged, 0);
+                Pull::Packet(packet) => self.decoded.add_packet(packet, formats, &mut cx.scratch),
+                Pull::Lost { duration, following } => {
+                    stats.concealed.add((duration as u64).div_ceil(TICK as u64));
+                    self.decoded.add_loss(duration, following, formats, &mut cx.scratch);
                 }
-                Pull::Wait if step == Step::Drain && !pending.samples.is_empty() => {
-                    pending.samples.resize(length, 0);
-                }
-                Pull::Wait => break,
+                Pull::Wait if step == Step::Drain => return self.decoded.pad(),
+                Pull::Wait => return,
             }
         }
-    }
-}
-
-impl Pending {
-    fn duration(&self) -> Micros {
-        duration_of(self.samples.len(), self.rate)
-    }
-
-    fn decode(&mut self, packet: &Queued, formats: &Formats, scratch: &mut Scratch) {
-        if let Content::Audio(codec) = formats.content(packet.header.payload_type) {
-            self.arrived =
-                [if self.samples.is_empty() { packet.arrived } else { self.arrived[0] }, packet.arrived];
-            self.samples.extend_from_slice(self.decoding.decode(codec, &packet.payload, self.rate, scratch));
-        }
-    }
-
-    /// Takes a frame if there is a whole one. Gives whether none of it was lost, and when it arrived.
-    fn cut(&mut self, frame: &mut [i16]) -> Option<(bool, Micros)> {
-        frame.copy_from_slice(self.samples.get(..frame.len())?);
-        self.samples.drain(..frame.len());
-        let intact = self.damaged == 0;
-        self.damaged = self.damaged.saturating_sub(frame.len());
-        let [first, last] = self.arrived;
-        self.arrived[0] = last;
-        Some((intact, first))
     }
 }

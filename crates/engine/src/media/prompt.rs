@@ -1,15 +1,22 @@
-//! A soup being played. A file thread has already turned it into one run of samples.
+//! What a channel is playing: a soup that a file thread has turned into samples, or a write stream.
 
+use rtpmesh_dsp::Codec;
 use rtpmesh_dsp::power::{self, MovingAverage};
 use rtpmesh_rtp::Micros;
 
 use super::rate::RateMatch;
-use super::{Frame, Scratch, frame_len};
-use crate::BargeIn;
+use super::{Context, Frame, Writer, frame_len};
 use crate::files::{Feed, PromptFeed};
+use crate::{Audience, BargeIn};
+
+pub(crate) enum Source {
+    Soup(PromptFeed),
+    Stream(Box<Writer>),
+}
 
 pub(crate) struct Prompt {
-    feed: PromptFeed,
+    pub(super) source: Source,
+    pub(super) audience: Audience,
     pub(super) interruptible: bool,
     pub(super) paused: bool,
     barge_in: Option<(f32, MovingAverage)>,
@@ -18,11 +25,21 @@ pub(crate) struct Prompt {
     frame: Vec<i16>,
 }
 
+impl Source {
+    fn rate(&self) -> u32 {
+        match self {
+            Self::Soup(feed) => feed.rate(),
+            Self::Stream(writer) => writer.rate(),
+        }
+    }
+}
+
 impl Prompt {
-    pub fn new(feed: PromptFeed, interruptible: bool, barge_in: Option<BargeIn>) -> Self {
+    pub fn new(source: Source, audience: Audience, interruptible: bool, barge_in: Option<BargeIn>) -> Self {
         Self {
-            frame: Vec::with_capacity(frame_len(feed.rate())),
-            feed,
+            frame: Vec::with_capacity(frame_len(source.rate())),
+            source,
+            audience,
             interruptible,
             paused: false,
             barge_in: barge_in.map(|BargeIn { power, window }| (power, MovingAverage::new(window))),
@@ -30,28 +47,40 @@ impl Prompt {
         }
     }
 
-    /// Reads this tick's audio. False once the soup has run out.
-    pub(super) fn advance(&mut self, rate: u32, scratch: &mut Scratch) -> bool {
+    /// Reads this tick's audio. False once there is no more. If the tick is `taken` by DTMF, a soup
+    /// plays on unheard, but a stream waits.
+    pub(super) fn advance(&mut self, rate: u32, taken: bool, cx: &mut Context) -> bool {
         self.frame.clear();
-        if self.paused {
-            return true;
-        }
-        let from = self.feed.rate();
-        let samples = &mut scratch.decoded[..frame_len(from)];
-        let feed = self.feed.read(samples);
-        if matches!(feed, Feed::Audio) {
+        let from = self.source.rate();
+        let samples = &mut cx.scratch.decoded[..frame_len(from)];
+        let feed = match &mut self.source {
+            _ if self.paused => Feed::Starved,
+            Source::Soup(feed) => feed.read(samples),
+            Source::Stream(_) if taken => Feed::Starved,
+            Source::Stream(writer) => writer.read(samples),
+        };
+        if feed == Feed::Audio {
             self.frame.extend_from_slice(self.rate_match.convert(
                 samples,
                 from,
                 rate,
-                &mut scratch.converted,
+                &mut cx.scratch.converted,
             ));
         }
-        !matches!(feed, Feed::Ended)
+        if let Source::Stream(writer) = &mut self.source {
+            writer.report_progress(cx);
+        }
+        feed != Feed::Ended
     }
 
     pub(super) fn frame(&self, now: Micros) -> Option<Frame<'_>> {
         (!self.frame.is_empty()).then_some(Frame { samples: &self.frame, real: true, arrived: now })
+    }
+
+    /// This tick's audio as its file holds it, if that is in `codec`.
+    pub(super) fn coded(&self, codec: Codec) -> Option<&[u8]> {
+        let Source::Soup(feed) = &self.source else { return None };
+        feed.coded().filter(|&(stored, _)| stored == codec).map(|(_, payload)| payload)
     }
 
     pub(super) fn listens(&self) -> bool {

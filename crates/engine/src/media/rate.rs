@@ -1,8 +1,9 @@
 //! Brings audio to the rate its reader wants, following changes of codec on either side.
 
 use rtpmesh_dsp::{Codec, Decoder, Resampler};
+use rtpmesh_rtp::Micros;
 
-use super::Scratch;
+use super::{Scratch, samples_in};
 
 /// Holds nothing until two rates differ.
 #[derive(Default)]
@@ -20,23 +21,43 @@ impl RateMatch {
 }
 
 /// Decodes each packet by its own codec, to one rate.
-#[derive(Default)]
 pub struct Decoding {
+    rate: u32,
     decoder: Option<Decoder>,
     rate_match: RateMatch,
 }
 
 impl Decoding {
-    pub fn decode<'a>(
+    pub fn new(rate: u32) -> Self {
+        Self { rate, decoder: None, rate_match: RateMatch::default() }
+    }
+
+    pub fn rate(&self) -> u32 {
+        self.rate
+    }
+
+    /// The codec of the last packet.
+    pub fn codec(&self) -> Option<Codec> {
+        self.decoder.as_ref().map(Decoder::codec)
+    }
+
+    pub fn decode<'a>(&mut self, codec: Codec, payload: &[u8], scratch: &'a mut Scratch) -> &'a [i16] {
+        self.decoder.take_if(|decoder| decoder.codec() != codec);
+        let decoder = self.decoder.get_or_insert_with(|| Decoder::for_rate(codec, self.rate));
+        let length = decoder.decode(payload, &mut scratch.decoded);
+        self.rate_match.convert(&scratch.decoded[..length], decoder.rate(), self.rate, &mut scratch.converted)
+    }
+
+    /// Makes up lost audio by the codec's own means, which may draw on the `following` packet. Empty if
+    /// the codec has none.
+    pub fn recover<'a>(
         &mut self,
-        codec: Codec,
-        payload: &[u8],
-        rate: u32,
+        duration: Micros,
+        following: Option<&[u8]>,
         scratch: &'a mut Scratch,
     ) -> &'a [i16] {
-        self.decoder.take_if(|decoder| decoder.codec() != codec);
-        let length =
-            self.decoder.get_or_insert_with(|| Decoder::new(codec)).decode(payload, &mut scratch.decoded);
-        self.rate_match.convert(&scratch.decoded[..length], codec.sample_rate(), rate, &mut scratch.converted)
+        let Some(decoder) = &mut self.decoder else { return &[] };
+        let length = decoder.recover(samples_in(duration, decoder.rate()), following, &mut scratch.decoded);
+        self.rate_match.convert(&scratch.decoded[..length], decoder.rate(), self.rate, &mut scratch.converted)
     }
 }

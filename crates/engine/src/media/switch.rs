@@ -55,6 +55,11 @@ impl Switch {
         (!self.cx.notices.is_empty()).then(|| std::mem::take(&mut self.cx.notices))
     }
 
+    /// Records for the read streams; the caller empties it.
+    pub fn frames(&mut self) -> &mut Vec<u8> {
+        &mut self.cx.frames
+    }
+
     /// The port of a channel that has closed.
     pub fn take_released_port(&mut self) -> Option<u16> {
         self.released_ports.pop()
@@ -86,10 +91,9 @@ impl Switch {
         let Some((key, at)) = self.home(datagram.port) else { return };
         (self.cx.now, self.cx.subject) = (now, self.groups[key].0.members[at].id);
         self.guarded(|switch| {
-            // Whatever changes a group's needs also reports an event.
             let notices = switch.cx.notices.len();
             switch.groups[key].0.handle_datagram(at, datagram, &mut switch.cx);
-            if switch.cx.notices.len() > notices {
+            if switch.cx.reshaped_since(notices) {
                 switch.settle(key);
             }
         });
@@ -144,7 +148,7 @@ impl Switch {
         let (group, cx) = (&mut self.groups[key].0, &mut self.cx);
         let notices = cx.notices.len();
         group.tick(cx);
-        if cx.notices.len() > notices || !group.needs_tick() {
+        if cx.reshaped_since(notices) || !group.needs_tick() {
             self.settle(key);
         }
     }
@@ -173,6 +177,10 @@ impl Switch {
                 channel.set_direction(direction, cx.now);
                 group.change_sources();
             }
+            Command::Configure(settings) => channel.configure(settings),
+            Command::AddReader(reader) => channel.readers.push(*reader),
+            Command::RemoveReader(reader) => channel.readers.retain(|other| other.id != reader),
+            Command::Writer(writer, command) => channel.command_writer(writer, command, cx),
             Command::Echo => channel.echoes = true,
             Command::Dtmf(digits) => channel.queue_digits(&digits, cx),
             Command::Play(prompt, then_record) => channel.play(prompt, then_record, cx),

@@ -1,4 +1,4 @@
-//! Lays the two sides of a call out as the frames of a file.
+//! Lays the two sides of a call out as the frames of a file or a read stream.
 
 use rtpmesh_dsp::power;
 
@@ -38,6 +38,15 @@ impl Tap {
 
     /// Takes in a moment. False if it holds nothing that calls for a frame.
     pub fn load(&mut self, moment: Moment) -> bool {
+        self.take_in(moment, false)
+    }
+
+    /// The same, but a tick without audio gives a frame of silence.
+    pub fn load_every_tick(&mut self, moment: Moment) -> bool {
+        self.take_in(moment, true)
+    }
+
+    fn take_in(&mut self, moment: Moment, every_tick: bool) -> bool {
         let mut frames = [moment.inbound, moment.outbound];
         let real = frames.map(|frame| frame.is_some_and(|frame| frame.real));
         match self.sides {
@@ -54,7 +63,7 @@ impl Tap {
             }
         } else {
             self.flowing = frames.map(|frame| frame.is_some_and(|frame| frame.real));
-            real != [false; 2]
+            every_tick || real != [false; 2]
         };
         if wanted {
             self.compose(frames);

@@ -13,9 +13,11 @@ use crate::datagrams::Datagram;
 use crate::event::Notice;
 use crate::files::{Captured, PromptFeed, RecordingSink};
 use crate::media::formats::Formats;
-use crate::media::{Channel, Group, Origin, Prompt, Recorder, Switch, samples_in};
+use crate::media::{Channel, Group, Origin, Prompt, Recorder, Source, Switch, samples_in};
 use crate::stats::Shared;
-use crate::{ChannelId, ChannelOptions, Direction, Event, RecordOptions, Remote, Sides, Stats};
+use crate::{
+    Audience, ChannelId, ChannelOptions, Direction, Event, RecordOptions, Remote, Settings, Sides, Stats,
+};
 
 pub const AMPLITUDE: f64 = 8000.0;
 
@@ -51,7 +53,7 @@ pub fn address(phone: usize) -> SocketAddr {
 }
 
 pub fn remote(phone: usize, codec: Codec) -> Remote {
-    Remote { address: address(phone), codec, dtmf_payload_type: None }
+    Remote::new(address(phone), codec)
 }
 
 impl Rig {
@@ -85,6 +87,7 @@ impl Rig {
             dscp: 0,
             markers: false,
             follow_dtmf: false,
+            settings: Settings::default(),
         };
         adjust(&mut options);
         let (stats, origin) = (
@@ -95,7 +98,7 @@ impl Rig {
 
         let mut formats = Formats::new(101);
         formats.update(&remote(phone, codec));
-        let header = Header { payload_type: formats.audio_type(), ssrc: phone as u32, ..Header::default() };
+        let header = Header { payload_type: formats.audio_type, ssrc: phone as u32, ..Header::default() };
         let (received, events, encoder) = (Vec::new(), Vec::new(), Encoder::new(codec));
         self.phones.push(Phone { id, codec, header, received, events, encoder, samples_sent: 0, stats });
         phone
@@ -112,7 +115,10 @@ impl Rig {
 
     pub fn play(&mut self, phone: usize, hz: f64, duration: Micros) {
         let feed = PromptFeed::from_samples(8000, &sine(hz, 8000, 0, samples_in(duration, 8000)));
-        self.apply(phone, Command::Play(Box::new(Prompt::new(feed, false, None)), None));
+        self.apply(
+            phone,
+            Command::Play(Box::new(Prompt::new(Source::Soup(feed), Audience::Others, false, None)), None),
+        );
     }
 
     pub fn record(&mut self, phone: usize, sides: Sides, channels: u8) -> Captured {
@@ -120,6 +126,7 @@ impl Rig {
         let options = RecordOptions {
             name: "call.wav".into(),
             path: "call.wav".into(),
+            rate: None,
             channels,
             sides,
             start_above: 0.0,
