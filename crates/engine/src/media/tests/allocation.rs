@@ -2,14 +2,15 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::sync::atomic::Ordering;
 
-use rtpmesh_dsp::Codec::{G722, Pcma, Pcmu};
+use rtpmesh_dsp::Codec::{G722, Ilbc20, Ilbc30, Opus, Pcma, Pcmu};
 use rtpmesh_rtp::{SECOND, TICK};
 
-use super::rig::{Rig, address};
-use crate::Sides;
+use super::rig::{Rig, address, remote};
 use crate::command::Command;
 use crate::datagrams::Datagram;
+use crate::{Remote, SampleFormat, Settings, Sides};
 
 thread_local! {
     static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
@@ -42,16 +43,34 @@ static ALLOCATOR: Counting = Counting;
 
 #[test]
 fn steady_calls_of_every_kind_allocate_nothing() {
-    let mut rig = Rig::new(&[Pcmu, Pcmu, Pcma, G722, Pcmu, G722, Pcma, Pcmu, G722]);
-    [(0, 1), (2, 3), (4, 5), (4, 6)].into_iter().for_each(|(a, b)| rig.mix(a, b));
+    let mut rig =
+        Rig::new(&[Pcmu, Pcmu, Pcma, G722, Pcmu, G722, Pcma, Pcmu, G722, Opus, Pcmu, Opus, Ilbc20, Opus]);
+    [(0, 1), (2, 3), (4, 5), (4, 6), (9, 10), (4, 11), (4, 12)].into_iter().for_each(|(a, b)| rig.mix(a, b));
     rig.apply(7, Command::Echo);
     rig.play(8, 400.0, 20 * SECOND);
+    rig.apply(10, Command::Remote(Remote { ptime: Some(60), ..remote(10, Ilbc30) }));
+    let (gate, coach) = (Some(300.0), Some(rig.phones[11].id));
+    rig.apply(
+        6,
+        Command::Configure(Settings {
+            gain: 0.5,
+            gate,
+            coach,
+            speech: gate,
+            detect_tones: true,
+            ..Settings::default()
+        }),
+    );
+    let mut writer = rig.write_stream(13, SampleFormat::L16, 22050, 1);
+    let takes = rig.read_stream(13, Some(G722), 16000);
     let _recordings = [2, 5, 8].map(|phone| rig.record(phone, Sides::Both, 2));
 
     let (mut allocations, mut sent) = (0, 0);
     for tick in 0..500 {
         let packets: Vec<_> =
             rig.phones.iter_mut().map(|phone| (phone.id.port(), phone.tone(400.0, TICK))).collect();
+        writer.write(&[0x11; 882]);
+        takes.store(tick as u64, Ordering::Relaxed);
         let before = ALLOCATIONS.get();
         for (phone, (port, bytes)) in packets.iter().enumerate().filter(|_| tick % 50 != 25) {
             rig.switch.handle_datagram(Datagram { port: *port, peer: address(phone), bytes }, tick * TICK);
@@ -62,7 +81,8 @@ fn steady_calls_of_every_kind_allocate_nothing() {
             sent += rig.switch.outbox().len();
         }
         rig.switch.outbox().clear();
+        rig.switch.frames().clear();
     }
-    assert!(sent > 9 * 380, "{sent}");
+    assert!(sent > 13 * 380, "{sent}");
     assert_eq!(allocations, 0);
 }

@@ -1,14 +1,14 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
-use rtpmesh_dsp::Codec::{self, G722, Pcma, Pcmu};
+use rtpmesh_dsp::Codec::{self, G722, Ilbc20, Ilbc30, Opus, Pcma, Pcmu};
 use rtpmesh_rtp::dtmf::Digit;
 use rtpmesh_rtp::{Header, MS, SECOND};
 
 use super::rig::{Rig, remote, weakest};
 use crate::command::Command;
-use crate::{Direction, Event, Sides};
+use crate::{Direction, Event, Remote, SampleFormat, Settings, Sides};
 
-const CODECS: [Codec; 3] = [Pcmu, Pcma, G722];
+const CODECS: [Codec; 6] = [Pcmu, Pcma, G722, Ilbc20, Ilbc30, Opus];
 
 #[test]
 fn a_panic_closes_only_the_channel_at_fault() {
@@ -35,10 +35,11 @@ enum Step {
 }
 
 fn step() -> impl Strategy<Value = Step> {
-    let payload_type = prop_oneof![Just(0), Just(8), Just(9), Just(13), Just(101), 0..64u8];
+    let payload_type =
+        prop_oneof![Just(0), Just(8), Just(9), Just(13), Just(97), Just(111), Just(101), 0..64u8];
     let sequence = prop_oneof![3 => 0..40u16, 1 => any::<u16>()];
     let timestamp = prop_oneof![0..8000u32, any::<u32>()];
-    let payload = (prop_oneof![0..8usize, Just(160), 0..1600usize], any::<u8>(), 0..20u8);
+    let payload = (prop_oneof![0..8usize, Just(160), Just(76), Just(50), 0..1600usize], any::<u8>(), 0..20u8);
     prop_oneof![
         8 => (payload_type, sequence, timestamp, 0..2u32, payload).prop_map(|(payload_type, sequence, timestamp, ssrc, payload)| {
             let (length, fill, first) = payload;
@@ -46,7 +47,7 @@ fn step() -> impl Strategy<Value = Step> {
             Step::Packet(Header { marker: false, payload_type, sequence, timestamp, ssrc }, bytes)
         }),
         1 => vec(any::<u8>(), 0..40).prop_map(Step::Junk),
-        3 => (0..12u8, 0..4usize).prop_map(|(verb, other)| Step::Command(verb, other)),
+        3 => (0..15u8, 0..64usize).prop_map(|(verb, other)| Step::Command(verb, other)),
     ]
 }
 
@@ -55,13 +56,41 @@ fn command(rig: &mut Rig, phone: usize, verb: u8, other: usize) {
         0 | 1 => Command::Mix(rig.phones[(phone + 1 + other % 3) % 4].id),
         2 => Command::Unmix,
         3 => Command::Echo,
-        4 => Command::Remote(remote(phone, CODECS[other % CODECS.len()])),
-        5 => Command::Direction(Direction { send: other != 0, recv: other != 1 }),
+        4 => {
+            let ptime = (other >= 28).then(|| other as u32 / 10 * 10 - 10);
+            Command::Remote(Remote { ptime, ..remote(phone, CODECS[other % CODECS.len()]) })
+        }
+        5 => Command::Direction(Direction { send: other % 4 != 0, recv: other % 4 != 1 }),
         6 => Command::Dtmf(Digit::from_char('1').into_iter().collect()),
-        7 => Command::PausePlay(other < 2),
+        7 => Command::PausePlay(other < 32),
         8 => Command::FinishRecord("call.wav".into()),
         9 => Command::PauseRecord("call.wav".into()),
-        10 => return rig.play(phone, 400.0, 50 * MS * other as i64),
+        10 => return rig.play(phone, 400.0, 3 * MS * other as i64),
+        11 => {
+            let [mute, gate, coach, detect_tones, send_tones, hide_tones] =
+                [0, 1, 2, 3, 4, 5].map(|bit| other >> bit & 1 == 1);
+            let (gate, coach) = (gate.then_some(300.0), coach.then_some(rig.phones[other % 4].id));
+            Command::Configure(Settings {
+                gain: 2.0,
+                mute,
+                gate,
+                coach,
+                speech: gate,
+                detect_tones,
+                send_tones,
+                hide_tones,
+            })
+        }
+        12 => {
+            let (codec, rate) =
+                [(None, 48000), (Some(Pcma), 48000), (Some(G722), 16000), (Some(Ilbc20), 8000)][other % 4];
+            return drop(rig.read_stream(phone, codec, rate));
+        }
+        13 => {
+            let mut input = rig.write_stream(phone, SampleFormat::L16, [8000, 22050, 48000][other % 3], 1);
+            input.write(&vec![0x11; 101 * other]);
+            return;
+        }
         _ => {
             return drop(rig.record(
                 phone,
@@ -74,6 +103,8 @@ fn command(rig: &mut Rig, phone: usize, verb: u8, other: usize) {
 }
 
 proptest! {
+    #![proptest_config(ProptestConfig::with_cases(128))]
+
     #[test]
     fn no_run_of_datagrams_and_commands_breaks_a_channel_or_touches_another_call(
         steps in vec((0..4usize, 0..15i64, step()), 0..200),

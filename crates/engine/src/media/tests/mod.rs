@@ -2,8 +2,10 @@
 
 mod allocation;
 mod bridge;
+mod codecs;
 mod conference;
 mod faults;
 mod jitter;
 mod rig;
+mod streams;
 mod timeouts;

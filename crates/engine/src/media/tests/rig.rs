@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use rtpmesh_dsp::{Codec, Decoder, Encoder};
 use rtpmesh_rtp::{Header, Micros, Packet, TICK};
@@ -13,10 +14,11 @@ use crate::datagrams::Datagram;
 use crate::event::Notice;
 use crate::files::{Captured, PromptFeed, RecordingSink};
 use crate::media::formats::Formats;
-use crate::media::{Channel, Group, Origin, Prompt, Recorder, Source, Switch, samples_in};
+use crate::media::{Channel, Group, Origin, Prompt, Reader, Recorder, Source, Switch, Writer, samples_in};
 use crate::stats::Shared;
 use crate::{
-    Audience, ChannelId, ChannelOptions, Direction, Event, RecordOptions, Remote, Settings, Sides, Stats,
+    Audience, ChannelId, ChannelOptions, Direction, Event, ReaderOptions, RecordOptions, Remote,
+    SampleFormat, Settings, Sides, Stats, WriterInput, WriterOptions,
 };
 
 pub const AMPLITUDE: f64 = 8000.0;
@@ -138,6 +140,31 @@ impl Rig {
         let rate = self.phones[phone].codec.sample_rate();
         self.apply(phone, Command::Record(Box::new(Recorder::new(1, options, rate, sink))));
         captured
+    }
+
+    pub fn write_stream(
+        &mut self,
+        phone: usize,
+        format: SampleFormat,
+        rate: u32,
+        channels: u8,
+    ) -> WriterInput {
+        let audience = Audience::Others;
+        let (input, ring) = WriterInput::new(1, &WriterOptions { format, rate, channels, audience });
+        let writer = Box::new(Writer::new(1, ring, rate, self.phones[phone].codec.sample_rate()));
+        self.apply(
+            phone,
+            Command::Play(Box::new(Prompt::new(Source::Stream(writer), audience, false, None)), None),
+        );
+        input
+    }
+
+    /// The counter stands for the control thread's takes.
+    pub fn read_stream(&mut self, phone: usize, codec: Option<Codec>, rate: u32) -> Arc<AtomicU64> {
+        let (options, takes) =
+            (ReaderOptions { sides: Sides::Both, codec, rate, channels: 2 }, Arc::default());
+        self.apply(phone, Command::AddReader(Box::new(Reader::new(1, &options, Arc::clone(&takes)))));
+        takes
     }
 
     pub fn post(&mut self, phone: usize, at: Micros, datagram: Vec<u8>) {
