@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::time::Instant;
 
-use rtpmesh_dsp::{Codec, Concealer, Decoder, Encoder, Resampler, g711, mix, power};
+use rtpmesh_dsp::{Codec, Concealer, Decoder, Encoder, Resampler, dtmf, g711, mix, power, voice};
 
 /// Enough different frames that the branch predictor cannot learn them.
 const FRAMES: usize = 500;
@@ -20,6 +20,17 @@ fn main() {
         time(&format!("{codec:?} encode"), |i| encoder.encode(frame(i, len), black_box(&mut payloads[i])));
         time(&format!("{codec:?} decode"), |i| decoder.decode(&payloads[i], black_box(&mut pcm)));
     }
+    for codec in [Codec::Ilbc20, Codec::Opus] {
+        let (mut encoder, len) = (Encoder::new(codec), codec.sample_rate() as usize / 50);
+        let mut packets = vec![([0u8; 400], 0); FRAMES];
+        time(&format!("{codec:?} encode"), |i| {
+            packets[i].1 = encoder.encode(frame(i, len), &mut packets[i].0)
+        });
+        let mut decoder = Decoder::for_rate(codec, 8000);
+        time(&format!("{codec:?} decode, 8 kHz"), |i| {
+            decoder.decode(&packets[i].0[..packets[i].1], &mut pcm)
+        });
+    }
     time("mu-law to A-law", |i| g711::ulaw_to_alaw(&payloads[i], black_box(&mut bytes)));
     for (from, to) in [(8000, 16000), (16000, 8000), (8000, 48000), (48000, 8000), (44100, 8000)] {
         let (mut resampler, len) = (Resampler::new(from, to), from as usize / 50);
@@ -29,6 +40,18 @@ fn main() {
         mix::add(black_box(&mut sum), frame(i, 160));
         mix::minus(&sum, frame(i, 160), black_box(&mut pcm));
     });
+    for (name, factor) in [("limiter, idle", 1), ("limiter, limiting", 40)] {
+        let loud: Vec<_> = audio.iter().map(|&sample| factor * i32::from(sample)).collect();
+        let mut limiter = mix::Limiter::default();
+        time(name, |i| limiter.process(&loud[i * 160..][..160], frame(i, 160), black_box(&mut pcm)));
+    }
+    let (mut gate, mut activity) = (voice::Gate::new(300.0), voice::Activity::new(300.0));
+    time("gate", |_| gate.process(black_box(&mut pcm[..160])));
+    time("speech activity", |i| activity.push(Some(frame(i, 160))));
+    for rate in [8000, 48000] {
+        let mut detector = dtmf::Detector::new(rate);
+        time(&format!("DTMF detector at {rate}"), |i| detector.process(frame(i, rate as usize / 50)));
+    }
     let mut blocker = power::DcBlocker::default();
     time("power after DC blocker", |i| blocker.rms(frame(i, 160)));
     let mut concealer = Concealer::new(8000);
@@ -47,7 +70,9 @@ fn time<T>(name: &str, mut work: impl FnMut(usize) -> T) {
         (0..FRAMES).for_each(|index| drop(black_box(work(index))));
         start.elapsed().as_secs_f64() * 1e6 / FRAMES as f64
     };
-    println!("{name:<26}{:>7.2} µs", (0..50).map(pass).fold(f64::MAX, f64::min));
+    let begun = Instant::now();
+    let passes = (0..50).take_while(|_| begun.elapsed().as_secs() < 2);
+    println!("{name:<26}{:>7.2} µs", passes.map(pass).fold(f64::MAX, f64::min));
 }
 
 /// Resonant noise that swells and fades like syllables.

@@ -6,16 +6,21 @@
 mod codec;
 mod conceal;
 mod dot;
+pub mod dtmf;
 pub mod g711;
 mod g722;
+pub mod ilbc;
 pub mod mix;
+pub mod opus;
 pub mod power;
 mod resample;
 pub mod tone;
+pub mod voice;
 pub mod wav;
 
 pub use codec::{Codec, Decoder, Encoder};
 pub use conceal::Concealer;
+pub use opus::OpusSettings;
 pub use resample::{Resampler, Sample};
 
 /// Clamps to the range of a 16-bit sample.

@@ -96,3 +96,39 @@ fn g722_survives_any_code_held_for_a_long_time() {
         assert_eq!(decoder.decode(&[code; 4000], &mut out), 8000);
     }
 }
+
+#[test]
+fn packet_times_are_those_the_codec_has() {
+    for (codec, expected) in [
+        (Codec::Pcma, [1, 10, 25, 30, 50, 60, 100]),
+        (Codec::G722, [1, 10, 25, 30, 50, 60, 100]),
+        (Codec::Ilbc20, [20, 20, 20, 20, 40, 60, 100]),
+        (Codec::Ilbc30, [30, 30, 30, 30, 30, 60, 90]),
+        (Codec::Opus, [10, 10, 20, 20, 40, 60, 60]),
+    ] {
+        assert_eq!([0, 10, 25, 30, 50, 60, 100].map(|wanted| codec.packet_ms(wanted)), expected);
+        for ms in expected {
+            let (pcm, mut payload) = (vec![0; (ms * codec.sample_rate() / 1000) as usize], [0; 1200]);
+            let len = Encoder::new(codec).encode(&pcm, &mut payload);
+            assert_eq!(codec.samples(&payload[..len]), pcm.len(), "{codec:?}, {ms} ms");
+        }
+    }
+}
+
+#[test]
+fn ilbc_takes_whole_frames_and_conceals_any_length() {
+    for codec in [Codec::Ilbc20, Codec::Ilbc30] {
+        let (mut audio, mut payload) = (sine(8000, 400.0, 8000.0, 960), [0; 300]);
+        let (len, mut decoder) = (Encoder::new(codec).encode(&audio, &mut payload), Decoder::new(codec));
+        assert_eq!(decoder.decode(&payload[..len - 1], &mut audio), 0);
+        assert_eq!(decoder.decode(&payload[..len], &mut audio), 960);
+
+        let (mut at_once, mut in_pieces) = ([0; 480], [0; 480]);
+        assert_eq!(decoder.clone().recover(480, None, &mut at_once), 480);
+        for piece in in_pieces.chunks_mut(100) {
+            assert_eq!(decoder.recover(100, None, piece), piece.len());
+        }
+        assert!(at_once == in_pieces && rtpmesh_dsp::power::rms(&at_once) > 2000.0);
+    }
+    assert_eq!(Decoder::new(Codec::G722).recover(320, None, &mut [0; 320]), 0);
+}

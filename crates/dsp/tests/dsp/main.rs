@@ -1,6 +1,9 @@
 mod codecs;
 mod conceal;
+mod conference;
+mod dtmf;
 mod levels;
+mod opus;
 mod resample;
 mod tone;
 mod wav;
@@ -26,4 +29,14 @@ fn analyse(audio: &[i16], rate: u32, frequency: f64) -> (f64, f64) {
 
 fn decibels(ratio: f64) -> f64 {
     20.0 * ratio.log10()
+}
+
+/// White noise, close to Gaussian and the same on every run.
+fn noise(rms: f64, len: usize) -> Vec<i16> {
+    let mut seed = 1u64;
+    let mut uniform = || {
+        seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (seed >> 32) as f64 / 2f64.powi(32) - 0.5
+    };
+    (0..len).map(|_| (rms * 3f64.sqrt() * (0..4).map(|_| uniform()).sum::<f64>()) as i16).collect()
 }
