@@ -21,6 +21,7 @@ pub struct FrameDecoder {
     encoding: Encoding,
     channels: usize,
     frame_len: usize,
+    big_endian: bool,
 }
 
 impl FrameDecoder {
@@ -52,7 +53,12 @@ impl FrameDecoder {
         if usize::from(format.block_align) > frame_len {
             return unsupported(format!("{channels} × {bits} bits padded to {} bytes", format.block_align));
         }
-        Ok(Self { encoding, channels: channels.into(), frame_len })
+        Ok(Self { encoding, channels: channels.into(), frame_len, big_endian: false })
+    }
+
+    /// For the samples of a [RIFX](super::Container::Rifx) file.
+    pub fn big_endian(self) -> Self {
+        Self { big_endian: true, ..self }
     }
 
     /// Bytes in a frame: one sample of every channel.
@@ -77,6 +83,12 @@ impl FrameDecoder {
     }
 
     fn downmix<const N: usize>(&self, bytes: &[u8], out: &mut [i16], one: impl Fn([u8; N]) -> i16) -> usize {
+        let one = |mut sample: [u8; N]| {
+            if self.big_endian {
+                sample.reverse();
+            }
+            one(sample)
+        };
         let frames = bytes.as_chunks::<N>().0.chunks_exact(self.channels);
         let count = frames.len().min(out.len());
         for (mono, frame) in out.iter_mut().zip(frames) {
@@ -108,9 +120,10 @@ fn name(tag: u16) -> &'static str {
         0x0031 => "GSM 6.10",
         0x0045 | 0x0064 => "G.726",
         0x0050 => "MPEG audio",
-        0x0055 => "MP3",
-        0x0065 | 0x028F => "G.722",
         0x0083 => "G.729",
+        tag::MP3 => "MP3",
+        tag::ILBC => "iLBC",
+        _ if tag::G722.contains(&tag) => "G.722",
         _ => "unknown encoding",
     }
 }

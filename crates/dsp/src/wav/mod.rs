@@ -4,7 +4,7 @@ mod decode;
 mod parse;
 
 pub use decode::FrameDecoder;
-pub use parse::{Layout, parse};
+pub use parse::{Container, Layout, id3_len, parse, skip_id3};
 
 /// The length of the header that [`header`] writes.
 pub const HEADER_LEN: usize = 44;
@@ -17,6 +17,10 @@ pub mod tag {
     pub const FLOAT: u16 = 3;
     pub const ALAW: u16 = 6;
     pub const ULAW: u16 = 7;
+    pub const MP3: u16 = 0x55;
+    /// Every tag that G.722 is found under.
+    pub const G722: [u16; 3] = [0x0065, 0x028F, 0xA112];
+    pub const ILBC: u16 = 0xA116;
     pub const EXTENSIBLE: u16 = 0xFFFE;
 }
 

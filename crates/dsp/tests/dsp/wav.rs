@@ -2,9 +2,10 @@ use std::io::Cursor;
 
 use proptest::prelude::*;
 use rtpmesh_dsp::g711;
-use rtpmesh_dsp::wav::{self, Format, FrameDecoder, WavError, tag};
+use rtpmesh_dsp::wav::{self, Container, Format, FrameDecoder, WavError, tag};
 
 const AUDIO: [i16; 3] = [256, -512, 32512];
+const ID3: &[u8] = b"ID3\x03\0\0\0\0\0\x03tag";
 
 fn chunk(id: &[u8], body: &[u8]) -> Vec<u8> {
     [id, &(body.len() as u32).to_le_bytes(), body, &[0][..body.len() % 2]].concat()
@@ -29,11 +30,25 @@ fn pcm() -> Vec<u8> {
     AUDIO.map(i16::to_le_bytes).concat()
 }
 
+fn rifx() -> Vec<u8> {
+    let header =
+        b"RIFX\0\0\0\x2AWAVEfmt \0\0\0\x10\0\x01\0\x01\0\0\x1F\x40\0\0\x3E\x80\0\x02\0\x10data\0\0\0\x06";
+    [&header[..], &AUDIO.map(i16::to_be_bytes).concat()].concat()
+}
+
+fn rf64(data_len: u64, after: &[u8]) -> Vec<u8> {
+    let lengths = chunk(b"ds64", &[&[0; 8][..], &data_len.to_le_bytes(), &[0; 12]].concat());
+    let rest = wav::header(&Format::pcm16(8000, 1), None);
+    [b"RF64\xFF\xFF\xFF\xFFWAVE", &lengths[..], &rest[12..], &pcm(), after].concat()
+}
+
 fn read(file: &[u8]) -> Result<Vec<i16>, WavError> {
     let layout = wav::parse(&mut Cursor::new(file))?;
     let data = &file[layout.data_offset as usize..][..layout.data_len as usize];
     let mut audio = vec![0; data.len()];
-    let count = FrameDecoder::new(&layout.format)?.decode(data, &mut audio);
+    let decoder = FrameDecoder::new(&layout.format)?;
+    let decoder = if layout.container == Container::Rifx { decoder.big_endian() } else { decoder };
+    let count = decoder.decode(data, &mut audio);
     Ok(audio[..count].to_vec())
 }
 
@@ -101,6 +116,24 @@ fn a_wrong_length_gives_the_audio_that_is_there() {
 }
 
 #[test]
+fn metadata_after_audio_of_unknown_length_is_not_played() {
+    for len in [Some(0), Some(0x7FFF_0000), None] {
+        let header = wav::header(&Format::pcm16(8000, 1), len);
+        assert_eq!(read(&[&header[..], &pcm(), &chunk(b"LIST", b"INFOodd")].concat()).unwrap(), AUDIO);
+    }
+}
+
+#[test]
+fn rifx_and_rf64_are_read_with_or_without_id3_tags_in_front() {
+    let plain = riff(&[&chunk(b"fmt ", &format_body(tag::PCM, 1, 16)), &chunk(b"data", &pcm())]);
+    for file in [plain, rifx(), rf64(6, &chunk(b"axml", b"<a/>")), rf64(0, &[]), rf64(u64::MAX, &[])] {
+        for tags in 0..3 {
+            assert_eq!(read(&[ID3.repeat(tags), file.clone()].concat()).unwrap(), AUDIO);
+        }
+    }
+}
+
+#[test]
 fn what_cannot_be_played_is_named() {
     let with_format = |body: Vec<u8>| riff(&[&chunk(b"fmt ", &body), &chunk(b"data", &pcm())]);
     let header = |format: Format| wav::header(&format, None).to_vec();
@@ -115,7 +148,7 @@ fn what_cannot_be_played_is_named() {
         (header(Format::pcm16(8000, 1))[..40].to_vec(), "no data chunk"),
         (header(Format { block_align: 4, bits: 24, ..Format::pcm16(8000, 1) }), "padded to 4 bytes"),
         (riff(&[&[0; 100_000]]), "no format chunk"),
-        (b"ID3\x04".to_vec(), "unsupported format: MP3"),
+        (ID3.to_vec(), "not a WAV file"),
         (Vec::new(), "not a WAV file"),
     ] {
         let error = read(&file).unwrap_err().to_string();
@@ -124,16 +157,18 @@ fn what_cannot_be_played_is_named() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig::with_cases(5000))]
+    #![proptest_config(ProptestConfig { cases: 5000, rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
 
     /// `read` also checks that the audio lies inside the file.
     #[test]
     fn no_damage_causes_a_panic(
         damage in prop::collection::vec((0..110usize, prop_oneof![Just(0), Just(0xFF), any::<u8>()]), 0..8),
         len in 0..200usize,
+        kind in 0..3usize,
     ) {
         let format = chunk(b"fmt ", &extensible_body(tag::FLOAT, 2, 32));
-        let mut file = riff(&[&chunk(b"LIST", b"odd"), &format, &chunk(b"data", &[0x7F; 32])]);
+        let plain = riff(&[&chunk(b"LIST", b"odd"), &format, &chunk(b"data", &[0x7F; 32])]);
+        let mut file = [plain, [ID3, &rifx(), &[0; 60]].concat(), rf64(6, &[0; 60])][kind].clone();
         damage.into_iter().for_each(|(at, byte)| file[at] = byte);
         file.truncate(len);
         let _ = read(&file);
