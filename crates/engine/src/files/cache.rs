@@ -2,30 +2,51 @@
 
 use std::collections::{HashMap, HashSet};
 use std::fs::Metadata;
-use std::path::{self, Path, PathBuf};
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
+use rtpmesh_dsp::Codec;
+
 use super::lock;
+use super::source::Raw;
 
 /// In bytes. An evicted prompt stays in memory until those playing it have finished.
 pub(super) const CAPACITY: usize = 64 << 20;
 /// Every entry counts as at least this much, which bounds their number too.
 const MIN_COST: usize = 16 << 10;
+/// Files being decoded at once, which bounds the memory of unfinished copies.
+const MAX_LOADS: usize = 8;
 
-/// One version of a file, decoded for one rate.
+pub(super) struct Audio {
+    pub(super) samples: Box<[i16]>,
+    /// The file's own bytes, if a channel could send them as they are.
+    pub(super) coded: Option<(Codec, Box<[u8]>)>,
+}
+
+/// One version of a file, read in one way and decoded for one rate.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Key {
     path: PathBuf,
+    /// A link can be pointed at another file of the same size and age.
+    inode: u64,
     size: u64,
     modified: Option<SystemTime>,
+    raw: Option<Raw>,
     rate: u32,
 }
 
 impl Key {
-    pub(super) fn new(path: &Path, metadata: &Metadata, rate: u32) -> Self {
-        let path = path::absolute(path).unwrap_or_else(|_| path.into());
-        Self { path, size: metadata.len(), modified: metadata.modified().ok(), rate }
+    pub(super) fn new(path: PathBuf, metadata: &Metadata, raw: Option<Raw>, rate: u32) -> Self {
+        Self {
+            path,
+            inode: metadata.ino(),
+            size: metadata.len(),
+            modified: metadata.modified().ok(),
+            raw,
+            rate,
+        }
     }
 }
 
@@ -43,73 +64,86 @@ struct State {
 }
 
 struct Entry {
-    audio: Arc<[i16]>,
+    /// Absent for a file that proved too long, so that it is not decoded again to find that out.
+    audio: Option<Arc<Audio>>,
     last_use: u64,
 }
 
+pub(super) enum Lookup {
+    Found(Arc<Audio>),
+    TooLong,
+    /// Another thread is loading it, or too many others. Nobody waits for those, whose files may be stalled.
+    Busy,
+    Load(Ticket),
+}
+
 impl Cache {
-    pub(super) fn new(capacity: usize) -> Self {
-        Self { capacity, state: Mutex::default() }
+    pub(super) fn new(capacity: usize) -> Arc<Self> {
+        Arc::new(Self { capacity, state: Mutex::default() })
     }
 
-    pub(super) fn get(&self, key: &Key) -> Option<Arc<[i16]>> {
-        lock(&self.state).get(key)
+    pub(super) fn get(&self, key: &Key) -> Option<Arc<Audio>> {
+        lock(&self.state).touch(key)?.audio.clone()
     }
 
-    /// Calls `load` unless the audio is cached or another thread is loading it. It never waits for that
-    /// thread, whose file may be stalled.
-    pub(super) fn get_or_load(
-        &self,
-        key: &Key,
-        load: impl FnOnce() -> Option<Vec<i16>>,
-    ) -> Option<Arc<[i16]>> {
+    pub(super) fn look_up(self: &Arc<Self>, key: &Key) -> Lookup {
         let mut state = lock(&self.state);
-        let cached = state.get(key);
-        if cached.is_some() || !state.loading.insert(key.clone()) {
-            return cached;
+        if let Some(entry) = state.touch(key) {
+            entry.audio.clone().map_or(Lookup::TooLong, Lookup::Found)
+        } else if state.loading.len() < MAX_LOADS && state.loading.insert(key.clone()) {
+            Lookup::Load(Ticket { cache: self.clone(), key: key.clone() })
+        } else {
+            Lookup::Busy
         }
-        drop(state);
-
-        let _loading = Loading { cache: self, key };
-        let audio: Arc<[i16]> = load()?.into();
-        lock(&self.state).insert(key.clone(), audio.clone(), self.capacity);
-        Some(audio)
     }
 }
 
 impl State {
-    fn get(&mut self, key: &Key) -> Option<Arc<[i16]>> {
+    fn touch(&mut self, key: &Key) -> Option<&Entry> {
         let entry = self.entries.get_mut(key)?;
         self.uses += 1;
         entry.last_use = self.uses;
-        Some(entry.audio.clone())
+        Some(entry)
     }
 
-    fn insert(&mut self, key: Key, audio: Arc<[i16]>, capacity: usize) {
+    fn insert(&mut self, key: Key, audio: Option<Arc<Audio>>, capacity: usize) {
         self.uses += 1;
-        self.cost += cost(&audio);
-        self.entries.insert(key, Entry { audio, last_use: self.uses });
+        let entry = Entry { audio, last_use: self.uses };
+        self.cost += entry.cost();
+        self.entries.insert(key, entry);
         while self.cost > capacity {
             let oldest =
                 self.entries.iter().min_by_key(|(_, entry)| entry.last_use).map(|(key, _)| key.clone());
             let Some(entry) = oldest.and_then(|key| self.entries.remove(&key)) else { break };
-            self.cost -= cost(&entry.audio);
+            self.cost -= entry.cost();
         }
     }
 }
 
-fn cost(audio: &[i16]) -> usize {
-    size_of_val(audio).max(MIN_COST)
+impl Entry {
+    fn cost(&self) -> usize {
+        let size = |audio: &Audio| {
+            size_of_val(&*audio.samples) + audio.coded.as_ref().map_or(0, |(_, bytes)| bytes.len())
+        };
+        self.audio.as_deref().map_or(0, size).max(MIN_COST)
+    }
 }
 
-/// Clears a key's loading mark, however the load ends.
-struct Loading<'a> {
-    cache: &'a Cache,
-    key: &'a Key,
+/// The sole right to load a key. Dropping it lets another thread try.
+pub(super) struct Ticket {
+    cache: Arc<Cache>,
+    key: Key,
 }
 
-impl Drop for Loading<'_> {
+impl Ticket {
+    /// `None` marks the file as too long to cache.
+    pub(super) fn fill(self, audio: Option<Arc<Audio>>) {
+        lock(&self.cache.state).insert(self.key.clone(), audio, self.cache.capacity);
+    }
+}
+
+impl Drop for Ticket {
     fn drop(&mut self) {
-        lock(&self.cache.state).loading.remove(self.key);
+        lock(&self.cache.state).loading.remove(&self.key);
     }
 }

@@ -3,7 +3,7 @@
 //! Paths are compared as written, once made absolute: resolving links would mean touching the disk.
 
 use std::collections::HashMap;
-use std::path::{self, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::lock;
@@ -20,8 +20,7 @@ struct Claimant {
 }
 
 impl Claims {
-    pub(super) fn register(self: &Arc<Self>, path: &Path, status: Arc<Status>, waker: Waker) -> Claim {
-        let path = path::absolute(path).unwrap_or_else(|_| path.into());
+    pub(super) fn register(self: &Arc<Self>, path: PathBuf, status: Arc<Status>, waker: Waker) -> Claim {
         let claimant = Claimant { status: status.clone(), waker, holds: false };
         lock(&self.0).entry(path.clone()).or_default().push(claimant);
         Claim { claims: self.clone(), path, status }

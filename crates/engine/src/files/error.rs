@@ -20,9 +20,22 @@ pub(super) enum Cause {
     NotFound,
     #[error("not a regular file")]
     NotRegular,
+    #[error("outside mediaroot")]
+    Outside,
+    #[error("mediaroot is not a directory")]
+    BadRoot,
+    #[error("not a WAV, MP3, FLAC, Ogg or iLBC file")]
+    Unrecognised,
+    #[error("text, not audio")]
+    Text,
+    #[error("unsupported format: {0}")]
+    Unsupported(String),
+    /// The format, and what is wrong.
+    #[error("damaged {0} file: {1}")]
+    Damaged(&'static str, String),
     #[error("no audio to play")]
     NoAudio,
-    #[error("tones can be added only to an 8 kHz mono 16-bit PCM file")]
+    #[error("tones can be added only to an 8 kHz mono 16-bit PCM file with a plain RIFF header")]
     NotToneFormat,
     #[error("a WAV file cannot exceed 4 GiB")]
     TooLarge,

@@ -2,9 +2,10 @@
 //!
 //! A job runs in short turns. Between turns it waits, without a thread, for its timer or its [`Waker`].
 //! A dispatcher, which does no I/O itself, hands out due jobs and adds a thread whenever those at work
-//! are stalled, so a hung file holds up only its own job.
+//! are stalled, so a hung file holds up only its own job. Work marked as [`computing`] is never a stall.
 
 use std::collections::VecDeque;
+use std::num::NonZero;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
@@ -17,9 +18,10 @@ use super::lock;
 const MAX_THREADS: usize = 128;
 /// Threads kept for later once they have nothing to do.
 const SPARE_THREADS: usize = 4;
-/// Threads at work, not counting stalled ones. More would only take cores from the media workers.
-const ACTIVE_THREADS: usize = 2;
-/// A turn that has lasted this long counts as stalled.
+/// Threads at work, not counting stalled ones: one for every two cores, and at least this many. More would
+/// only take cores from the media workers.
+const MIN_ACTIVE_THREADS: usize = 2;
+/// A turn that has gone this long without computing counts as stalled.
 const STALL: Duration = Duration::from_millis(2);
 /// Timers are rounded up to a multiple of this, so that many jobs share each wake-up.
 const TIMER_GRID_MS: u64 = 20;
@@ -33,9 +35,45 @@ pub(super) trait Job: Send {
 
 /// When a job wants its next turn. Its waker can always bring that forward.
 pub(super) enum Next {
+    /// Once the jobs that are due have had theirs.
+    Soon,
     After(Duration),
     WhenWoken,
     Done,
+}
+
+/// Since when a thread's turn may have been blocked; `None` while it is computing.
+type Progress = Arc<Mutex<Option<Instant>>>;
+
+thread_local! {
+    static PROGRESS: Progress = Progress::default();
+}
+
+/// Runs work that cannot block. However long it takes on a busy machine, another thread would not help.
+pub(super) fn computing<T>(work: impl FnOnce() -> T) -> T {
+    let mark = |since| PROGRESS.with(|progress| *lock(progress) = since);
+    mark(None);
+    let result = work();
+    mark(Some(Instant::now()));
+    result
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Priority {
+    Normal,
+    /// Gives way to the media workers when cores are short.
+    Low,
+}
+
+impl Priority {
+    /// Only on Linux does a thread have a niceness of its own.
+    fn apply(self) {
+        #[cfg(target_os = "linux")]
+        if self == Self::Low {
+            // A quarter of a contested core: enough that a recording is not starved.
+            let _ = rustix::process::nice(5);
+        }
+    }
 }
 
 /// Asks for a job's next turn. It neither locks nor allocates, so media workers can use it.
@@ -72,9 +110,10 @@ pub(super) struct Pool {
 }
 
 impl Pool {
-    pub(super) fn new() -> Self {
-        let shared =
-            Arc::new(Shared { state: Mutex::default(), work: Condvar::new(), epoch: Instant::now() });
+    pub(super) fn new(priority: Priority) -> Self {
+        let active = (thread::available_parallelism().map_or(1, NonZero::get) / 2).max(MIN_ACTIVE_THREADS);
+        let (state, work, epoch) = (Mutex::default(), Condvar::new(), Instant::now());
+        let shared = Arc::new(Shared { state, work, epoch, priority, active });
         let dispatching = shared.clone();
         let handle = thread::Builder::new()
             .name("rtpmesh-files".into())
@@ -121,14 +160,17 @@ struct Shared {
     /// Idle threads wait here.
     work: Condvar,
     epoch: Instant,
+    priority: Priority,
+    /// How many threads to keep at work.
+    active: usize,
 }
 
 #[derive(Default)]
 struct State {
     waiting: Vec<Task>,
     ready: VecDeque<Task>,
-    /// When each turn in progress began.
-    turns: Vec<Instant>,
+    /// One for each turn in progress.
+    turns: Vec<Progress>,
     threads: usize,
     idle: usize,
     /// When the dispatcher will next look of its own accord.
@@ -169,8 +211,10 @@ impl Shared {
         if state.ready.is_empty() {
             return None;
         }
-        let stalled = state.turns.iter().filter(|&&start| now - start >= STALL).count();
-        if state.threads - state.idle - stalled < ACTIVE_THREADS {
+        // A thread that holds its own lock is running, and may be too nice to wait for.
+        let since = |turn: &Progress| turn.try_lock().ok().and_then(|since| *since);
+        let stalled = state.turns.iter().filter_map(since).filter(|&since| now - since >= STALL).count();
+        if state.threads - state.idle - stalled < self.active {
             if state.idle > 0 {
                 self.work.notify_one();
             } else if state.threads < MAX_THREADS && self.spawn() {
@@ -189,6 +233,8 @@ impl Shared {
     }
 
     fn serve(&self, dispatcher: &Thread) {
+        self.priority.apply();
+        let progress = PROGRESS.with(Arc::clone);
         let mut state = lock(&self.state);
         loop {
             let Some(task) = state.ready.pop_front() else {
@@ -201,14 +247,15 @@ impl Shared {
                 state.idle -= 1;
                 continue;
             };
-            let (start, stopping) = (Instant::now(), state.stop_by.is_some());
-            state.turns.push(start);
+            let stopping = state.stop_by.is_some();
+            *lock(&progress) = Some(Instant::now());
+            state.turns.push(progress.clone());
             drop(state);
 
             let unfinished = self.take_turn(task, stopping);
 
             state = lock(&self.state);
-            if let Some(index) = state.turns.iter().position(|&turn| turn == start) {
+            if let Some(index) = state.turns.iter().position(|turn| Arc::ptr_eq(turn, &progress)) {
                 state.turns.swap_remove(index);
             }
             let mut alert = state.stop_by.is_some();
@@ -237,6 +284,10 @@ impl Shared {
             Ok(Next::After(delay)) => {
                 let millis = (self.epoch.elapsed() + delay).as_millis() as u64;
                 Some(self.epoch + Duration::from_millis(millis.next_multiple_of(TIMER_GRID_MS)))
+            }
+            Ok(Next::Soon) => {
+                task.waker.woken.swap(true, Ordering::AcqRel);
+                None
             }
             Ok(Next::WhenWoken) => None,
             Ok(Next::Done) | Err(_) => {

@@ -1,7 +1,8 @@
 //! The job that carries one recording from its ring to its file.
 
-use std::os::unix::fs::FileTypeExt;
+use std::io;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rtpmesh_dsp::Resampler;
@@ -9,9 +10,12 @@ use rtpmesh_dsp::wav::Format;
 
 use super::OnReport;
 use super::claims::{Claim, Turn};
+use super::ogg_writer::OggEncoder;
+use super::output::{Create, Destination};
 use super::pool::{Job, Next};
+use super::root::{Kind, Root};
 use super::sink::Drain;
-use super::writer::{Create, WavWriter};
+use super::wav_writer;
 
 /// About the most audio that a killed process loses.
 const FLUSH: Duration = Duration::from_millis(400);
@@ -21,6 +25,7 @@ const HANDOVER: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RecordingSpec {
+    /// Ogg Opus if it ends in `.ogg`, `.oga` or `.opus`, in any case; otherwise WAV.
     pub path: PathBuf,
     pub rate: u32,
     pub channels: u8,
@@ -47,14 +52,20 @@ pub enum RecordError {
     Write(String),
 }
 
+enum Encoding {
+    Wav(Format),
+    Ogg(Box<OggEncoder>),
+}
+
 pub(super) struct Recorder {
     rate: u32,
     channels: u8,
     drain: Drain,
     claim: Claim,
+    root: Arc<Root>,
     create: Create,
     report: OnReport,
-    writer: Option<WavWriter>,
+    writer: Option<(Encoding, Destination)>,
     in_use_since: Option<Instant>,
     closed: bool,
 }
@@ -64,11 +75,23 @@ impl Recorder {
         spec: RecordingSpec,
         drain: Drain,
         claim: Claim,
+        root: Arc<Root>,
         create: Create,
         report: OnReport,
     ) -> Self {
         let RecordingSpec { rate, channels, .. } = spec;
-        Self { rate, channels, drain, claim, create, report, writer: None, in_use_since: None, closed: false }
+        Self {
+            rate,
+            channels,
+            drain,
+            claim,
+            root,
+            create,
+            report,
+            writer: None,
+            in_use_since: None,
+            closed: false,
+        }
     }
 
     /// `None` once the file is ours to create.
@@ -76,7 +99,7 @@ impl Recorder {
         match self.claim.acquire() {
             Turn::Ours => None,
             // Any number of recordings can share /dev/null.
-            _ if self.claim.path().metadata().is_ok_and(|file| file.file_type().is_char_device()) => None,
+            _ if matches!(self.root.kind(self.claim.path()), Ok(Kind::CharDevice)) => None,
             Turn::Closing => Some(Next::WhenWoken),
             Turn::InUse if self.in_use_since.get_or_insert_with(Instant::now).elapsed() < HANDOVER => {
                 Some(Next::After(HANDOVER))
@@ -89,33 +112,50 @@ impl Recorder {
     }
 
     /// Writes what is queued, creating the file first if need be.
-    fn flush(&mut self) -> Result<(), RecordError> {
-        let write_error = |error: std::io::Error| RecordError::Write(error.to_string());
-        let writer = match self.writer {
+    fn flush(&mut self, last: bool) -> Result<(), RecordError> {
+        let write_error = |error: io::Error| RecordError::Write(error.to_string());
+        let (encoding, file) = match self.writer {
             Some(ref mut writer) => writer,
             None => {
-                let created = self.create()?;
+                let created = self.create().map_err(|error| RecordError::Open(error.to_string()))?;
                 let writer = self.writer.insert(created);
-                let started = writer.start();
+                let started = match writer {
+                    (Encoding::Wav(format), file) => wav_writer::start(format, file),
+                    (Encoding::Ogg(encoder), file) => encoder.start(file),
+                };
                 (self.report)(Report::Opened);
                 started.map_err(write_error)?;
                 writer
             }
         };
         // Copied out first, so that the whole ring is free while a write stalls.
-        let mut bytes = Vec::new();
-        self.drain.take(|audio| bytes.extend(audio.iter().flat_map(|sample| sample.to_le_bytes())));
-        writer.append(&bytes).map_err(write_error)
+        let written = match encoding {
+            Encoding::Wav(format) => {
+                let mut bytes = Vec::new();
+                self.drain.take(|audio| bytes.extend(audio.iter().flat_map(|sample| sample.to_le_bytes())));
+                wav_writer::append(format, &bytes, file)
+            }
+            Encoding::Ogg(encoder) => {
+                let mut samples = Vec::new();
+                self.drain.take(|audio| samples.extend_from_slice(audio));
+                encoder.append(&samples, last, file)
+            }
+        };
+        written.map_err(write_error)
     }
 
-    fn create(&mut self) -> Result<WavWriter, RecordError> {
+    fn create(&mut self) -> io::Result<(Encoding, Destination)> {
         let Self { rate, channels, .. } = *self;
         if channels == 0 || !Resampler::RATES.contains(&rate) {
-            return Err(RecordError::Open(format!("unsupported format: {channels} channels at {rate} Hz")));
+            return Err(io::Error::other(format!("unsupported format: {channels} channels at {rate} Hz")));
         }
-        let output =
-            (self.create)(self.claim.path()).map_err(|error| RecordError::Open(error.to_string()))?;
-        Ok(WavWriter::new(output, Format::pcm16(rate, channels)))
+        let name = self.claim.path().to_string_lossy().to_ascii_lowercase();
+        let encoding = if [".ogg", ".oga", ".opus"].iter().any(|extension| name.ends_with(extension)) {
+            Encoding::Ogg(Box::new(OggEncoder::new(rate, channels)?))
+        } else {
+            Encoding::Wav(Format::pcm16(rate, channels))
+        };
+        Ok((encoding, Destination::new((self.create)(self.claim.path())?)))
     }
 
     fn close(&mut self, error: Option<RecordError>) {
@@ -124,7 +164,7 @@ impl Recorder {
             self.drain.status.set_failed();
         }
         // The file is closed before anyone hears that it is complete.
-        let size = self.writer.take().map_or(0, |writer| writer.size());
+        let size = self.writer.take().map_or(0, |(_, file)| file.size());
         let samples_per_second = (u64::from(self.rate) * u64::from(self.channels)).max(1);
         let lost_ms = (self.drain.status.lost_samples() * 1000).div_ceil(samples_per_second);
         (self.report)(Report::Closed { size, lost_ms, error });
@@ -143,7 +183,7 @@ impl Job for Recorder {
         {
             return next;
         }
-        match self.flush() {
+        match self.flush(last_turn) {
             Ok(()) if !last_turn => return Next::After(FLUSH),
             result => self.close(result.err()),
         }

@@ -1,15 +1,14 @@
 //! Synchronous operations on sound files, for the caller's own thread.
 
-use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use rtpmesh_dsp::tone;
-use rtpmesh_dsp::wav::{self, Format, HEADER_LEN};
+use rtpmesh_dsp::wav::{self, Container, Format, HEADER_LEN};
 
 use super::error::{Cause, FileError};
-use super::stream::open_regular;
+use super::root::{Access, Root};
 
 /// A WAV file's header, under projectrtp's names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,17 +28,17 @@ pub struct WavInfo {
 }
 
 /// Describes a WAV file, even one in an encoding that cannot be played.
-pub fn soundfile_info(path: &Path) -> Result<WavInfo, FileError> {
-    info(path).map_err(|cause| cause.at(path))
+pub fn soundfile_info(root: Option<&Path>, path: &Path) -> Result<WavInfo, FileError> {
+    info(root, path).map_err(|cause| cause.at(path))
 }
 
 /// Adds a [tone](rtpmesh_dsp::tone) to the end of an 8 kHz mono PCM16 file, creating it if absent.
-pub fn append_tone(spec: &str, path: &Path) -> Result<(), FileError> {
-    append(spec, path).map_err(|cause| cause.at(path))
+pub fn append_tone(root: Option<&Path>, spec: &str, path: &Path) -> Result<(), FileError> {
+    append(root, spec, path).map_err(|cause| cause.at(path))
 }
 
-fn info(path: &Path) -> Result<WavInfo, Cause> {
-    let (mut file, _) = open_regular(path, File::options().read(true))?;
+fn info(root: Option<&Path>, path: &Path) -> Result<WavInfo, Cause> {
+    let mut file = Root::new(root)?.open(path, Access::Read)?;
     let wav::Layout { format, format_len, data_len, .. } = wav::parse(&mut file)?;
     let data_len = u32::try_from(data_len).unwrap_or(u32::MAX);
     Ok(WavInfo {
@@ -55,15 +54,21 @@ fn info(path: &Path) -> Result<WavInfo, Cause> {
     })
 }
 
-fn append(spec: &str, path: &Path) -> Result<(), Cause> {
+fn append(root: Option<&Path>, spec: &str, path: &Path) -> Result<(), Cause> {
     // Rendered first, so that a bad description leaves no file behind.
     let mut tail: Vec<u8> = tone::render(spec)?.into_iter().flat_map(i16::to_le_bytes).collect();
-    let (mut file, metadata) = open_regular(path, File::options().read(true).write(true).create(true))?;
-    if metadata.len() == 0 {
+    let mut file = Root::new(root)?.open(path, Access::Update)?;
+    if file.metadata()?.len() == 0 {
         file.write_all_at(&wav::header(&Format::pcm16(tone::RATE, 1), Some(0)), 0)?;
     }
     let layout = wav::parse(&mut file)?;
-    if !matches!(layout.format, Format { tag: wav::tag::PCM, channels: 1, rate: tone::RATE, bits: 16, .. }) {
+    let is_plain = layout.container == Container::Riff && layout.start == 0;
+    if !is_plain
+        || !matches!(
+            layout.format,
+            Format { tag: wav::tag::PCM, channels: 1, rate: tone::RATE, bits: 16, .. }
+        )
+    {
         return Err(Cause::NotToneFormat);
     }
 

@@ -5,16 +5,19 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rtrb::Producer;
-
 use super::OnUnplayable;
 use super::cache::Cache;
 use super::clip::Clip;
 use super::error::Cause;
+use super::feed::Filler;
 use super::pool::{Job, Next};
+use super::root::Root;
+use super::source::Raw;
 
 /// The ring holds a second, so this leaves 700 ms for a slow disk.
 const REFILL: Duration = Duration::from_millis(300);
+/// How long a turn goes on before other prompts get theirs.
+const SLICE: Duration = Duration::from_millis(1);
 /// How long a loop passes over an entry that could not be played, however short each pass is.
 const RETRY: Duration = Duration::from_secs(1);
 
@@ -38,6 +41,8 @@ impl Plays {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SoupEntry {
     pub path: PathBuf,
+    /// Without this, a file with no header is refused.
+    pub raw: Option<Raw>,
     pub start_ms: u32,
     /// From the start of the file; 0 means its end.
     pub stop_ms: u32,
@@ -53,8 +58,8 @@ pub struct Soup {
 
 pub(super) struct Player {
     soup: Soup,
-    rate: u32,
-    ring: Producer<i16>,
+    ring: Filler,
+    root: Arc<Root>,
     cache: Arc<Cache>,
     on_unplayable: OnUnplayable,
     /// For each entry, when it last proved unplayable.
@@ -68,7 +73,7 @@ pub(super) struct Player {
 struct Playing {
     entry: usize,
     clip: Clip,
-    /// Never empty.
+    /// Never empty, but the file may end sooner.
     range: Range<u64>,
     position: u64,
     played: u32,
@@ -77,16 +82,16 @@ struct Playing {
 impl Player {
     pub(super) fn new(
         soup: Soup,
-        rate: u32,
-        ring: Producer<i16>,
+        ring: Filler,
+        root: Arc<Root>,
         cache: Arc<Cache>,
         on_unplayable: OnUnplayable,
     ) -> Self {
         Self {
             failed: vec![None; soup.entries.len()],
             soup,
-            rate,
             ring,
+            root,
             cache,
             on_unplayable,
             current: None,
@@ -122,11 +127,10 @@ impl Player {
     }
 
     fn open(&self, entry: usize) -> Result<Playing, Cause> {
-        let SoupEntry { ref path, start_ms, stop_ms, .. } = self.soup.entries[entry];
-        let clip = Clip::open(path, self.rate, &self.cache)?;
-        let position_of = |ms: u32| u64::from(ms) * u64::from(self.rate) / 1000;
-        let end = if stop_ms == 0 { clip.len() } else { position_of(stop_ms).min(clip.len()) };
-        let range = position_of(start_ms)..end;
+        let SoupEntry { ref path, raw, start_ms, stop_ms, .. } = self.soup.entries[entry];
+        let clip = Clip::open(&self.root, path, raw, self.ring.rate(), &self.cache)?;
+        let position_of = |ms: u32| u64::from(ms) * u64::from(self.ring.rate()) / 1000;
+        let range = position_of(start_ms)..if stop_ms == 0 { u64::MAX } else { position_of(stop_ms) };
         if range.is_empty() {
             return Err(Cause::NoAudio);
         }
@@ -135,12 +139,28 @@ impl Player {
 
     /// Moves some audio into the ring, and returns whether the entry has more.
     fn pour(&mut self, playing: &mut Playing) -> Result<bool, Cause> {
-        let audio = playing.clip.read(playing.position)?;
-        let count = (playing.range.end - playing.position).min(audio.len() as u64) as usize;
-        playing.position += self.ring.push_partial_slice(&audio[..count]).0.len() as u64;
-        self.pass_had_audio = true;
-        if playing.position < playing.range.end {
-            return Ok(true);
+        let (left, frame_len) = (playing.range.end - playing.position, self.ring.frame_len());
+        let (mut most, mut coded) = (left, None);
+        if self.ring.passes(playing.clip.codec()) {
+            // A frame at a time, so that each one's bytes go ahead of its samples.
+            most = left.min(self.ring.rest_of_frame() as u64);
+            coded =
+                (most == frame_len as u64).then(|| playing.clip.coded(playing.position, frame_len)).flatten();
+        }
+        match playing.clip.read(playing.position)? {
+            Some([]) => return Ok(true),
+            Some(audio) => {
+                if let Some(coded) = coded {
+                    self.ring.push_coded(&coded);
+                }
+                playing.position += self.ring.push(&audio[..most.min(audio.len() as u64) as usize]) as u64;
+                self.pass_had_audio = true;
+                if playing.position < playing.range.end {
+                    return Ok(true);
+                }
+            }
+            None if playing.position == playing.range.start => return Err(Cause::NoAudio),
+            None => {}
         }
         playing.position = playing.range.start;
         playing.played = playing.played.saturating_add(1);
@@ -156,18 +176,27 @@ impl Player {
 
 impl Job for Player {
     fn run(&mut self, stopping: bool) -> Next {
+        let mut deadline = None;
         while !stopping && !self.ring.is_abandoned() {
             // Advancing before testing for room lets the feed learn of the end as early as possible.
             let Some(mut playing) = self.current.take().or_else(|| self.advance()) else { break };
             if self.ring.is_full() {
-                // With a second in hand, there is time to decode the whole file for later plays.
-                playing.clip.move_to(&self.cache);
+                // With a second in hand, there is time to decode more of the file for later plays.
+                let loading = playing.clip.load(&self.cache).is_some();
                 self.current = Some(playing);
-                return Next::After(REFILL);
+                if !loading {
+                    return Next::After(REFILL);
+                }
+            } else {
+                match self.pour(&mut playing) {
+                    Ok(more) => self.current = more.then_some(playing),
+                    Err(cause) => self.report(playing.entry, &cause),
+                }
             }
-            match self.pour(&mut playing) {
-                Ok(more) => self.current = more.then_some(playing),
-                Err(cause) => self.report(playing.entry, &cause),
+            // Timed from the first step, so that opening a file does not use up the turn that starts it.
+            let now = Instant::now();
+            if now >= *deadline.get_or_insert(now + SLICE) {
+                return Next::Soon;
             }
         }
         Next::Done

@@ -1,46 +1,15 @@
-//! Reads a WAV file as mono at a chosen rate, from any position.
+//! Reads a sound file as mono at a chosen rate, from any position.
 
-use std::fs::{File, Metadata, OpenOptions};
-use std::io::{self, Read, Seek, SeekFrom};
-use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
-
-use rtpmesh_dsp::Resampler;
-use rtpmesh_dsp::wav::{self, FrameDecoder};
+use rtpmesh_dsp::{Codec, Resampler};
 
 use super::error::Cause;
+use super::pool::computing;
+use super::source::{self, Raw, Region, Source};
 
-/// A read stops at whichever of these comes first.
-const READ_BYTES: usize = 32 * 1024;
-const READ_FRAMES: usize = 4096;
-
-/// The metadata of a path, provided that it is a regular file.
-pub(super) fn inspect(path: &Path) -> Result<Metadata, Cause> {
-    regular(path.metadata()?)
-}
-
-/// Opens a regular file. Anything else could block, never end, or act on being opened.
-pub(super) fn open_regular(path: &Path, options: &mut OpenOptions) -> Result<(File, Metadata), Cause> {
-    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-        return Err(Cause::NotRegular);
-    }
-    // The path may have become a FIFO since that check.
-    let file = options.custom_flags(libc::O_NONBLOCK).open(path)?;
-    let metadata = regular(file.metadata()?)?;
-    Ok((file, metadata))
-}
-
-fn regular(metadata: Metadata) -> Result<Metadata, Cause> {
-    if metadata.is_file() { Ok(metadata) } else { Err(Cause::NotRegular) }
-}
-
-/// Positions and lengths count samples at the output rate. A sample's value does not depend on where
-/// reading began, so a stream and a copy decoded earlier can stand in for each other.
+/// Positions and lengths count samples at the output rate. A sample does not depend on where reading
+/// began, beyond a decoder's rounding, so a stream and a copy decoded earlier can stand in for each other.
 pub(super) struct Stream {
-    file: File,
-    data_offset: u64,
-    frames: u64,
-    decoder: FrameDecoder,
+    source: Box<dyn Source>,
     resampler: Resampler,
     next_frame: u64,
     /// The audio last decoded, and its position.
@@ -48,55 +17,54 @@ pub(super) struct Stream {
     block_start: u64,
     /// Audio before this position came from a filter that was still filling.
     settled: u64,
+    /// Whether the block is the last.
+    ended: bool,
 }
 
 impl Stream {
-    pub(super) fn open(path: &Path, rate: u32) -> Result<(Self, Metadata), Cause> {
-        let (mut file, metadata) = open_regular(path, File::options().read(true))?;
-        let layout = wav::parse(&mut file)?;
-        let decoder = FrameDecoder::new(&layout.format)?;
-        let mut stream = Self {
-            file,
-            data_offset: layout.data_offset,
-            frames: layout.data_len / decoder.frame_len() as u64,
-            decoder,
-            resampler: Resampler::new(layout.format.rate, rate),
+    pub(super) fn open(file: Region, raw: Option<Raw>, rate: u32) -> Result<Self, Cause> {
+        let source = source::open(file, raw)?;
+        let mut resampler = computing(|| Resampler::new(source.rate(), rate));
+        resampler.reset_aligned();
+        Ok(Self {
+            source,
+            resampler,
             next_frame: 0,
             block: Vec::new(),
             block_start: 0,
             settled: 0,
-        };
-        stream.restart_before(0)?;
-        Ok((stream, metadata))
+            ended: false,
+        })
     }
 
-    pub(super) fn len(&self) -> u64 {
-        let (input, output) = self.resampler.period();
-        self.frames.saturating_mul(output as u64).div_ceil(input as u64)
+    /// The length, if it is certain without decoding.
+    pub(super) fn known_len(&self) -> Option<u64> {
+        self.source.frames().map(|frames| self.len_of(frames))
     }
 
-    /// Some audio from `position` on: at least one sample, unless that is the end.
-    pub(super) fn read(&mut self, position: u64) -> io::Result<&[i16]> {
-        let len = self.len();
-        if position >= len {
-            return Ok(&[]);
+    /// The file's own bytes, if a channel at this rate could send them.
+    pub(super) fn coded(&self) -> Option<(Codec, &Region)> {
+        self.source.coded().filter(|(codec, _)| codec.sample_rate() == self.resampler.rates().1)
+    }
+
+    /// Some audio from `position` on, or `None` at the end. Each call does little work, so the audio can
+    /// be empty: ask again.
+    pub(super) fn read(&mut self, position: u64) -> Result<Option<&[i16]>, Cause> {
+        if self.ended && position >= self.block_end() {
+            return Ok(None);
         }
-        if position < self.block_start.max(self.settled) || position > self.block_end() {
+        if position < self.block_start.max(self.settled) || position > self.block_end().max(self.settled) {
             self.restart_before(position)?;
         }
-        while position >= self.block_end() {
+        if position >= self.block_end() {
             self.decode_block()?;
         }
-        let end = self.block_end().min(len);
-        Ok(&self.block[(position - self.block_start) as usize..(end - self.block_start) as usize])
+        Ok(Some(self.block.get((position - self.block_start) as usize..).unwrap_or_default()))
     }
 
-    pub(super) fn read_all(&mut self) -> io::Result<Vec<i16>> {
-        let mut audio = Vec::with_capacity(self.len() as usize);
-        while (audio.len() as u64) < self.len() {
-            audio.extend_from_slice(self.read(audio.len() as u64)?);
-        }
-        Ok(audio)
+    fn len_of(&self, frames: u64) -> u64 {
+        let (input, output) = self.resampler.period();
+        frames.saturating_mul(output as u64).div_ceil(input as u64)
     }
 
     fn block_end(&self) -> u64 {
@@ -104,37 +72,30 @@ impl Stream {
     }
 
     /// Restarts where input and output samples coincide, early enough to fill the filter by `position`.
-    fn restart_before(&mut self, position: u64) -> io::Result<()> {
+    fn restart_before(&mut self, position: u64) -> Result<(), Cause> {
         let (input, output) = self.resampler.period();
         let run_up = self.resampler.delay().div_ceil(input);
         let periods = (position / output as u64).saturating_sub(run_up as u64);
         self.next_frame = periods * input as u64;
         self.block_start = periods * output as u64;
-        self.settled = position;
+        (self.settled, self.ended) = (position, false);
         self.block.clear();
         self.resampler.reset_aligned();
-        let offset = self.data_offset + self.next_frame * self.decoder.frame_len() as u64;
-        self.file.seek(SeekFrom::Start(offset)).map(drop)
+        self.source.seek(self.next_frame)
     }
 
-    fn decode_block(&mut self) -> io::Result<()> {
-        let frame_len = self.decoder.frame_len();
-        let most = (READ_BYTES / frame_len).clamp(1, READ_FRAMES);
-        let frames = (self.frames - self.next_frame).min(most as u64) as usize;
-        let mut bytes = vec![0; frames * frame_len];
-        self.file.read_exact(&mut bytes).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => io::Error::other("the file shrank while it was being played"),
-            _ => error,
-        })?;
-        self.next_frame += frames as u64;
-
+    fn decode_block(&mut self) -> Result<(), Cause> {
+        let audio = self.source.read()?;
+        self.ended = audio.is_none();
+        self.next_frame += audio.as_ref().map_or(0, Vec::len) as u64;
         // After the last frame, silence pushes the end of the audio out of the filter.
-        let mut mono = vec![0; if frames > 0 { frames } else { self.resampler.delay() + 1 }];
-        self.decoder.decode(&bytes, &mut mono);
+        let audio = audio.unwrap_or_else(|| vec![0; self.resampler.delay() + 1]);
+
         self.block_start = self.block_end();
-        self.block.resize(self.resampler.max_output(mono.len()), 0);
-        let count = self.resampler.process(&mono, &mut self.block);
-        self.block.truncate(count);
+        self.block.resize(self.resampler.max_output(audio.len()), 0);
+        let count = computing(|| self.resampler.process(&audio, &mut self.block));
+        let left = self.len_of(self.next_frame).saturating_sub(self.block_start);
+        self.block.truncate(left.min(count as u64) as usize);
         Ok(())
     }
 }

@@ -1,53 +1,18 @@
-use std::f64::consts::TAU;
-use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::mpsc::RecvTimeoutError;
 
 use proptest::prelude::*;
+use rtpmesh_dsp::Codec;
 use tempfile::tempdir;
 
-use super::super::stream::Stream;
 use super::super::{Feed, Files, Plays, PromptFeed, Soup, SoupEntry};
-use super::{PATIENCE, make_fifo, ramp, wait_until, wav_bytes, write_wav};
-
-const ONCE: Plays = Plays::Times(1);
-
-fn entry(path: &Path) -> SoupEntry {
-    SoupEntry { path: path.into(), start_ms: 0, stop_ms: 0, plays: ONCE }
-}
-
-/// The receiver gets each unplayable file, and disconnects when the job ends.
-fn play(files: &Files, entries: &[SoupEntry], plays: Plays) -> (PromptFeed, Receiver<(PathBuf, String)>) {
-    let (sender, skipped) = mpsc::channel();
-    let report = move |path: &Path, cause: &str| drop(sender.send((path.into(), cause.into())));
-    (files.play(Soup { entries: entries.into(), plays }, 8000, Box::new(report)), skipped)
-}
-
-fn read_up_to(feed: &mut PromptFeed, limit: usize) -> Vec<i16> {
-    let (mut audio, mut frame) = (Vec::new(), [0; 160]);
-    wait_until(|| {
-        while audio.len() < limit {
-            match feed.read(&mut frame) {
-                Feed::Audio => audio.extend(frame),
-                Feed::Starved => return false,
-                Feed::Ended => break,
-            }
-        }
-        true
-    });
-    audio
-}
-
-fn heard(files: &Files, entries: &[SoupEntry], plays: Plays) -> Vec<i16> {
-    read_up_to(&mut play(files, entries, plays).0, usize::MAX)
-}
+use super::{
+    ONCE, PATIENCE, entry, heard, make_fifo, play, ramp, read_from, read_up_to, rms, seeded, sine, stream,
+    wav_bytes, write_wav,
+};
 
 fn padded(mut audio: Vec<i16>) -> Vec<i16> {
     audio.resize(audio.len().next_multiple_of(160), 0);
     audio
-}
-
-fn sine(rate: u32, len: usize) -> Vec<i16> {
-    (0..len).map(|i| (10000.0 * (TAU * 997.0 * i as f64 / f64::from(rate)).sin()) as i16).collect()
 }
 
 #[test]
@@ -60,7 +25,7 @@ fn the_last_frame_is_padded_and_the_end_comes_on_the_next_read() {
 
 #[test]
 fn files_trims_and_loops_join_sample_for_sample() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let (short, long) = (ramp(1001), ramp(40_000));
     let short_path = write_wav(dir.path(), "short.wav", 8000, &short);
     let long_path = write_wav(dir.path(), "long.wav", 8000, &long);
@@ -75,20 +40,41 @@ fn files_trims_and_loops_join_sample_for_sample() {
 
 #[test]
 fn any_rate_plays_at_the_right_pitch_level_and_time() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     for rate in [11025, 16000, 22050, 44100, 48000, 44101] {
-        let path = write_wav(dir.path(), &format!("{rate}.wav"), rate, &sine(rate, 3 * rate as usize));
+        let path = write_wav(dir.path(), &format!("{rate}.wav"), rate, &sine(997.0, rate, 3 * rate as usize));
         let audio = heard(&files, &[entry(&path)], ONCE);
 
         assert_eq!(audio.len(), 24_000, "{rate}");
-        let errors = audio.iter().zip(sine(8000, 23_960)).skip(40).map(|(&got, ideal)| got.abs_diff(ideal));
+        let errors =
+            audio.iter().zip(sine(997.0, 8000, 23_960)).skip(40).map(|(&got, ideal)| got.abs_diff(ideal));
         assert!(errors.max() < Some(15), "{rate}");
     }
 }
 
 #[test]
+fn resampling_rejects_aliases_and_images_by_60_decibels() {
+    for from in [8000, 11025, 16000, 22050, 24000, 32000, 44100, 48000, 96000] {
+        for to in [8000, 16000, 48000].into_iter().filter(|&to| to != from) {
+            let (low, high) = (f64::from(from.min(to)) / 2.0, f64::from(from) / 2.0);
+            // Going down, tones from just above the new band must vanish. Going up, a tone must stay alone.
+            let band = if from > to { low + 1.0..high } else { 100.0..0.87 * low };
+            for step in 0..24 {
+                let hertz = band.start + (band.end - band.start) * (f64::from(step) / 24.0).powi(2);
+                let file = wav_bytes(from, 1, &sine(hertz, from, from as usize / 4));
+                let audio = read_from(&mut stream(&file, None, to).unwrap(), 0, usize::MAX).unwrap();
+                let ideal = sine(if from > to { 0.0 } else { hertz }, to, audio.len());
+                let unwanted = Vec::from_iter(audio.iter().zip(ideal).map(|(got, ideal)| got - ideal));
+                let decibels = 20.0 * (rms(&unwanted[400..audio.len() - 400]) / 7071.0).log10();
+                assert!(decibels < -60.0, "{hertz} Hz from {from} to {to}: {decibels} dB");
+            }
+        }
+    }
+}
+
+#[test]
 fn unplayable_entries_are_skipped_and_reported_once_with_their_cause() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let good = write_wav(dir.path(), "good.wav", 8000, &ramp(160));
     let mut gsm = wav_bytes(8000, 1, &ramp(160));
     gsm[20] = 0x31;
@@ -108,7 +94,7 @@ fn unplayable_entries_are_skipped_and_reported_once_with_their_cause() {
 
 #[test]
 fn looping_nothing_ends() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let empty = entry(&write_wav(dir.path(), "empty.wav", 8000, &[]));
     let short = entry(&write_wav(dir.path(), "short.wav", 8000, &ramp(800)));
     let silent = [
@@ -126,7 +112,7 @@ fn looping_nothing_ends() {
 
 #[test]
 fn an_endless_loop_plays_until_its_feed_is_dropped() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let path = write_wav(dir.path(), "loop.wav", 8000, &ramp(100));
     let (mut feed, skipped) = play(&files, &[entry(&path)], Plays::Forever);
     assert_eq!(read_up_to(&mut feed, 32_000), ramp(100).repeat(320));
@@ -137,7 +123,7 @@ fn an_endless_loop_plays_until_its_feed_is_dropped() {
 
 #[test]
 fn a_rewritten_file_is_not_served_from_the_cache() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     for len in [160, 320] {
         let path = write_wav(dir.path(), "greeting.wav", 8000, &ramp(len));
         assert_eq!(heard(&files, &[entry(&path)], ONCE), ramp(len));
@@ -146,7 +132,7 @@ fn a_rewritten_file_is_not_served_from_the_cache() {
 
 #[test]
 fn a_long_file_that_shrinks_while_streaming_is_reported_and_the_soup_goes_on() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let long = write_wav(dir.path(), "long.wav", 8000, &ramp(600 * 8000));
     let next = write_wav(dir.path(), "next.wav", 8000, &[-1; 160]);
     let (mut feed, skipped) = play(&files, &[entry(&long), entry(&next)], ONCE);
@@ -159,17 +145,17 @@ fn a_long_file_that_shrinks_while_streaming_is_reported_and_the_soup_goes_on() {
 
 #[test]
 fn a_panic_ends_only_its_own_prompt() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let good = entry(&write_wav(dir.path(), "good.wav", 8000, &ramp(160)));
     let soup = Soup { entries: vec![entry(&dir.path().join("missing.wav")), good.clone()], plays: ONCE };
-    let mut feed = files.play(soup, 8000, Box::new(|_, _| panic!("a faulty callback")));
+    let mut feed = files.play(soup, Codec::Pcmu, Box::new(|_, _| panic!("a faulty callback")));
 
     assert_eq!(read_up_to(&mut feed, usize::MAX), []);
     assert_eq!(heard(&files, &[good], ONCE), ramp(160));
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig::with_cases(32))]
+    #![proptest_config(seeded(32))]
 
     #[test]
     fn seeking_gives_the_same_samples_as_reading_from_the_start(
@@ -178,15 +164,14 @@ proptest! {
         len in 1..20_000usize,
         positions in prop::collection::vec(any::<prop::sample::Index>(), 4),
     ) {
-        let dir = tempdir().unwrap();
-        let (mut stream, _) = Stream::open(&write_wav(dir.path(), "a.wav", from, &sine(from, len)), to).unwrap();
-        let whole = stream.read_all().unwrap();
+        let mut stream = stream(&wav_bytes(from, 1, &sine(997.0, from, len)), None, to).unwrap();
+        let whole = read_from(&mut stream, 0, usize::MAX).unwrap();
         prop_assert_eq!(whole.len(), (len * to as usize).div_ceil(from as usize));
         // Each step back lands among the samples that only filled the filter for the read before.
         let positions = positions.iter().map(|position| position.index(whole.len()));
         for position in positions.flat_map(|position| [position, position.saturating_sub(25)]) {
-            let part = stream.read(position as u64).unwrap();
-            prop_assert!(!part.is_empty() && whole[position..].starts_with(part));
+            let part = read_from(&mut stream, position, 1).unwrap();
+            prop_assert!(!part.is_empty() && whole[position..].starts_with(&part));
         }
     }
 }

@@ -8,8 +8,9 @@ use std::sync::{Arc, Mutex};
 use rtpmesh_dsp::wav::{self, Format};
 use tempfile::tempdir;
 
+use super::super::output::{Create, Destination, Output, create_in};
 use super::super::pool::Waker;
-use super::super::writer::{self, Create, Output, WavWriter};
+use super::super::wav_writer;
 use super::super::{Feed, Files, Plays, RecordError, RecordingSink, RecordingSpec, Report, Soup, SoupEntry};
 use super::{PATIENCE, make_fifo, ramp, wait_until, wav_bytes};
 
@@ -17,15 +18,15 @@ use super::{PATIENCE, make_fifo, ramp, wait_until, wav_bytes};
 const SECOND: usize = 16_000;
 const FRAME: usize = 320;
 
-struct Reports(Receiver<Report>);
+pub(super) struct Reports(Receiver<Report>);
 
 impl Reports {
-    fn next(&self) -> Report {
+    pub(super) fn next(&self) -> Report {
         self.0.recv_timeout(PATIENCE).unwrap()
     }
 
     /// All that remain, once the job has ended.
-    fn rest(&self) -> Vec<Report> {
+    pub(super) fn rest(&self) -> Vec<Report> {
         let next = || match self.0.recv_timeout(PATIENCE) {
             Err(RecvTimeoutError::Timeout) => panic!("the job did not end"),
             report => report.ok(),
@@ -34,14 +35,17 @@ impl Reports {
     }
 }
 
-fn record_to(files: &Files, path: &Path, create: Create) -> (RecordingSink, Reports) {
+pub(super) fn record_to(files: &Files, path: &Path, create: Create) -> (RecordingSink, Reports) {
+    record_as(files, RecordingSpec { path: path.into(), rate: 8000, channels: 2 }, create)
+}
+
+pub(super) fn record_as(files: &Files, spec: RecordingSpec, create: Create) -> (RecordingSink, Reports) {
     let (sender, reports) = mpsc::channel();
-    let spec = RecordingSpec { path: path.into(), rate: 8000, channels: 2 };
     (files.record_to(spec, create, Box::new(move |report| drop(sender.send(report)))), Reports(reports))
 }
 
-fn record(files: &Files, path: &Path) -> (RecordingSink, Reports) {
-    record_to(files, path, Box::new(writer::create))
+pub(super) fn record(files: &Files, path: &Path) -> (RecordingSink, Reports) {
+    record_to(files, path, create_in(files.root.clone()))
 }
 
 fn write(sink: &mut RecordingSink, audio: &[i16]) {
@@ -89,6 +93,15 @@ fn hooked(hook: impl FnMut(usize) -> io::Result<usize> + Send + 'static) -> Crea
     Box::new(move |path| Ok(Box::new(Hooked(File::create(path)?, hook.take().unwrap()))))
 }
 
+/// A disk that is full after `room` bytes.
+pub(super) fn disk_of(mut room: usize) -> Create {
+    hooked(move |len| {
+        let allowed = len.min(room);
+        room -= allowed;
+        if allowed == 0 { Err(io::ErrorKind::StorageFull.into()) } else { Ok(allowed) }
+    })
+}
+
 /// A recording stuck in the write of its first frame until the sender is dropped.
 fn stalled(files: &Files, path: &Path) -> (RecordingSink, Reports, Sender<()>) {
     let ((release, released), (stalling, stall)) = (mpsc::channel(), mpsc::channel());
@@ -108,7 +121,7 @@ fn stalled(files: &Files, path: &Path) -> (RecordingSink, Reports, Sender<()>) {
 
 #[test]
 fn heads_come_first_then_the_frames() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let (path, audio) = (dir.path().join("a.wav"), ramp(62 * SECOND));
     let (mut sink, reports) = record(&files, &path);
     let mut wrapped = VecDeque::from(audio[..60 * SECOND].to_vec());
@@ -127,7 +140,7 @@ fn heads_come_first_then_the_frames() {
 
 #[test]
 fn a_sink_never_opened_touches_no_file_and_reports_nothing() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let path = dir.path().join("a.wav");
     let (sink, reports) = record(&files, &path);
     drop(sink);
@@ -138,7 +151,7 @@ fn a_sink_never_opened_touches_no_file_and_reports_nothing() {
 
 #[test]
 fn the_file_is_playable_while_it_is_being_recorded() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let path = dir.path().join("a.wav");
     let (mut sink, reports) = record(&files, &path);
     sink.open();
@@ -161,7 +174,7 @@ fn a_burst_wakes_the_writer_but_steady_audio_does_not() {
 
 #[test]
 fn a_path_that_cannot_be_created_fails_without_opening() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let (mut sink, reports) = record(&files, &dir.path().join("absent/a.wav"));
     sink.open();
 
@@ -175,15 +188,10 @@ fn a_path_that_cannot_be_created_fails_without_opening() {
 #[test]
 fn a_full_disk_is_reported_at_once_and_what_was_written_plays() {
     // The second limit falls inside a frame.
-    for mut room in [65_536, 65_539] {
-        let (dir, files) = (tempdir().unwrap(), Files::new());
+    for room in [65_536, 65_539] {
+        let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
         let path = dir.path().join("a.wav");
-        let disk = hooked(move |len| {
-            let allowed = len.min(room);
-            room -= allowed;
-            if allowed == 0 { Err(io::ErrorKind::StorageFull.into()) } else { Ok(allowed) }
-        });
-        let (mut sink, reports) = record_to(&files, &path, disk);
+        let (mut sink, reports) = record_to(&files, &path, disk_of(room));
         sink.open();
         write(&mut sink, &ramp(3 * SECOND));
 
@@ -197,7 +205,7 @@ fn a_full_disk_is_reported_at_once_and_what_was_written_plays() {
 #[test]
 fn a_stall_loses_nothing_for_six_seconds_and_reports_any_excess() {
     for (seconds, kept, lost_ms) in [(3, 3, 0), (8, 6, 2000)] {
-        let (dir, files) = (tempdir().unwrap(), Files::new());
+        let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
         let (path, audio) = (dir.path().join("a.wav"), ramp(FRAME + seconds * SECOND));
         let (mut sink, reports, release) = stalled(&files, &path);
         write(&mut sink, &audio[FRAME..]);
@@ -210,7 +218,7 @@ fn a_stall_loses_nothing_for_six_seconds_and_reports_any_excess() {
 
 #[test]
 fn stalled_files_hold_up_neither_other_recordings_nor_shutdown() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let _stalled: Vec<_> = (0..20).map(|i| stalled(&files, &dir.path().join(format!("{i}.wav")))).collect();
     let path = dir.path().join("healthy.wav");
     let (mut sink, reports) = record(&files, &path);
@@ -225,7 +233,7 @@ fn stalled_files_hold_up_neither_other_recordings_nor_shutdown() {
 
 #[test]
 fn recordings_to_one_path_take_turns_in_the_order_they_were_opened() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let (path, log) = (dir.path().join("a.wav"), Arc::new(Mutex::new(Vec::new())));
     let prepare = |frames: usize| {
         let (spec, log) = (RecordingSpec { path: path.clone(), rate: 8000, channels: 2 }, log.clone());
@@ -245,7 +253,7 @@ fn recordings_to_one_path_take_turns_in_the_order_they_were_opened() {
 
 #[test]
 fn a_fifo_gets_a_streaming_header() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let path = make_fifo(dir.path());
     let (mut sink, reports) = record(&files, &path);
     sink.open();
@@ -260,7 +268,7 @@ fn a_fifo_gets_a_streaming_header() {
 
 #[test]
 fn a_panic_while_writing_still_closes_the_recording_and_frees_the_path() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let path = dir.path().join("a.wav");
     let (mut sink, reports) = record_to(&files, &path, hooked(|_| panic!("a faulty disk")));
     sink.open();
@@ -295,12 +303,12 @@ fn a_file_ends_on_the_last_whole_frame_under_4_gib() {
         }
     }
     let ((sender, headers), format, mebibyte) = (mpsc::channel(), Format::pcm16(8000, 2), vec![0; 1 << 20]);
-    let mut writer = WavWriter::new(Box::new(Discard(sender)), format);
-    writer.start().unwrap();
-    let error = (0..4096).find_map(|_| writer.append(&mebibyte).err()).unwrap();
+    let mut file = Destination::new(Box::new(Discard(sender)));
+    wav_writer::start(&format, &mut file).unwrap();
+    let error = (0..4096).find_map(|_| wav_writer::append(&format, &mebibyte, &mut file).err()).unwrap();
 
     assert!(error.to_string().contains("4 GiB"));
-    assert_eq!(writer.size(), (1 << 32) - 4);
+    assert_eq!(file.size(), (1 << 32) - 4);
     assert_eq!(headers.try_iter().last().unwrap(), wav::header(&format, Some(u32::MAX - 47)));
 }
 
@@ -318,7 +326,7 @@ fn an_in_memory_sink_captures_everything_in_order() {
 
 #[test]
 fn a_file_in_use_is_refused_and_left_whole() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let path = dir.path().join("a.wav");
     let [(mut first, first_reports), (mut second, second_reports)] = [0, 1].map(|_| record(&files, &path));
     first.open();
@@ -334,7 +342,7 @@ fn a_file_in_use_is_refused_and_left_whole() {
 
 #[test]
 fn recordings_share_the_null_device() {
-    let files = Files::new();
+    let files = Files::new(None).unwrap();
     let [(mut first, _), (mut second, reports)] = [0, 1].map(|_| record(&files, Path::new("/dev/null")));
     first.open();
     second.open();
@@ -344,7 +352,7 @@ fn recordings_share_the_null_device() {
 
 #[test]
 fn prompts_play_while_every_recording_thread_is_stalled() {
-    let (dir, files) = (tempdir().unwrap(), Files::new());
+    let (dir, files) = (tempdir().unwrap(), Files::new(None).unwrap());
     let (release, stalled) = (Arc::new(Mutex::new(())), Arc::new(Mutex::new(0)));
     let _held = release.lock().unwrap();
     let stall = |index| {
@@ -363,7 +371,7 @@ fn prompts_play_while_every_recording_thread_is_stalled() {
     wait_until(|| *stalled.lock().unwrap() >= 128);
 
     let (path, plays) = (super::write_wav(dir.path(), "prompt.wav", 8000, &ramp(160)), Plays::Times(1));
-    let soup = Soup { entries: vec![SoupEntry { path, start_ms: 0, stop_ms: 0, plays }], plays };
-    let mut feed = files.play(soup, 8000, Box::new(|_, cause| panic!("{cause}")));
+    let soup = Soup { entries: vec![SoupEntry { path, raw: None, start_ms: 0, stop_ms: 0, plays }], plays };
+    let mut feed = files.play(soup, rtpmesh_dsp::Codec::Pcmu, Box::new(|_, cause| panic!("{cause}")));
     wait_until(|| feed.read(&mut [0; 160]) == Feed::Audio);
 }

@@ -10,8 +10,8 @@ use super::{make_fifo, ramp, wav_bytes, write_wav};
 fn tones_create_a_file_and_then_extend_it() {
     let dir = tempdir().unwrap();
     let path = dir.path().join("tones.wav");
-    append_tone("400*0.5:100", &path).unwrap();
-    append_tone("0/450:50", &path).unwrap();
+    append_tone(None, "400*0.5:100", &path).unwrap();
+    append_tone(None, "0/450:50", &path).unwrap();
 
     let audio = tone::render("400*0.5/0/450:100/50/50").unwrap();
     assert_eq!(fs::read(&path).unwrap(), wav_bytes(8000, 1, &audio));
@@ -26,7 +26,7 @@ fn tones_create_a_file_and_then_extend_it() {
         fmtchunksize: 16,
         subchunksize: 3200,
     };
-    assert_eq!(soundfile_info(&path).unwrap(), expected);
+    assert_eq!(soundfile_info(None, &path).unwrap(), expected);
 }
 
 #[test]
@@ -34,7 +34,7 @@ fn a_tone_goes_in_front_of_trailing_metadata() {
     let dir = tempdir().unwrap();
     let (path, list) = (dir.path().join("tagged.wav"), b"LIST\x04\0\0\0INFO");
     fs::write(&path, [&wav_bytes(8000, 1, &ramp(4))[..], list].concat()).unwrap();
-    append_tone("0:1", &path).unwrap();
+    append_tone(None, "0:1", &path).unwrap();
 
     let mut expected = [&wav_bytes(8000, 1, &[ramp(4), vec![0; 8]].concat())[..], list].concat();
     expected[4] += list.len() as u8;
@@ -50,13 +50,13 @@ fn errors_name_the_file_and_the_cause_and_change_nothing() {
     fs::write(&text, "hello").unwrap();
 
     for (error, path, cause) in [
-        (append_tone("400", &missing).err(), &missing, "a tone needs ':'"),
-        (append_tone("400:20", &wideband).err(), &wideband, "tones can be added only to an 8 kHz"),
-        (append_tone("400:20", &text).err(), &text, "not a WAV file"),
-        (append_tone("400:20", &fifo).err(), &fifo, "not a regular file"),
-        (soundfile_info(&missing).err(), &missing, "not found"),
-        (soundfile_info(&text).err(), &text, "not a WAV file"),
-        (soundfile_info(&fifo).err(), &fifo, "not a regular file"),
+        (append_tone(None, "400", &missing).err(), &missing, "a tone needs ':'"),
+        (append_tone(None, "400:20", &wideband).err(), &wideband, "tones can be added only to an 8 kHz"),
+        (append_tone(None, "400:20", &text).err(), &text, "not a WAV file"),
+        (append_tone(None, "400:20", &fifo).err(), &fifo, "not a regular file"),
+        (soundfile_info(None, &missing).err(), &missing, "not found"),
+        (soundfile_info(None, &text).err(), &text, "not a WAV file"),
+        (soundfile_info(None, &fifo).err(), &fifo, "not a regular file"),
     ] {
         let message = error.unwrap().to_string();
         assert!(message.starts_with(&format!("{}: {cause}", path.display())), "{message}");
