@@ -7,26 +7,17 @@ import { mkdtempSync, readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import path from "node:path";
 
-import { type Channel, type ChannelEvent, type CloseEvent, projectrtp } from "rtpmesh";
+import { type ChannelEvent, type ChannelStats, projectrtp } from "rtpmesh";
 
-import { type Codec, G722, PCMA, PCMU, Phone, steadyToneLevel, tone } from "./phone";
+import { type Codec, G722, PCMA, PCMU, steadyToneLevel, tone } from "./phone";
+import { type Caller, LEVEL, dialIn, hangUp, runExample, say } from "./support";
 
 const PROMPT_HERTZ = 660;
-/** The level of the prompt and of every voice: a fifth of full scale. */
-const LEVEL = 6553;
 const CONFERENCE_MS = 3000;
-const GIVE_UP_MS = 30_000;
 
-/** A person, their phone and the engine's channel to it. Each hums a note, so we can tell who is heard. */
-interface Party {
-  name: string;
+/** Each hums a note, so we can tell who is heard. */
+interface Party extends Caller {
   hertz: number;
-  phone: Phone;
-  channel: Channel;
-}
-
-function say(who: string, what: string): void {
-  console.log(`  ${who.padEnd(6)} ${what}`);
 }
 
 function describe(event: ChannelEvent): string {
@@ -35,14 +26,10 @@ function describe(event: ChannelEvent): string {
   return `${event.action} ${event.event}`;
 }
 
-async function dialIn(name: string, codec: Codec, hertz: number): Promise<Party> {
-  const phone = await Phone.open(codec);
-  const channel = await projectrtp.openchannel({ remote: phone.offer }, (event) => {
-    say(name, `event: ${describe(event)}`);
-  });
-  void phone.call(channel.local.address, channel.local.port);
-  say(name, `calls with ${codec.name}, from port ${phone.offer.port} to port ${channel.local.port}`);
-  return { name, hertz, phone, channel };
+async function arrive(name: string, codec: Codec, hertz: number): Promise<Party> {
+  const caller = await dialIn(name, codec);
+  caller.channel.em.on("all", (event) => say(name, `event: ${describe(event)}`));
+  return { ...caller, hertz };
 }
 
 /** True if the tone is there at its full level, false if it is absent; anything between is a fault. */
@@ -82,23 +69,19 @@ async function confer(parties: Party[]): Promise<void> {
   );
 }
 
-async function hangUp({ name, phone, channel }: Party): Promise<[string, object]> {
-  const { jitterms, bufferms } = channel.stats().in;
-  channel.close();
-  const [{ stats }] = (await once(channel.em, "close")) as [CloseEvent];
-  phone.hangUp();
+function figures({ name, phone }: Party, stats: ChannelStats): object {
   assert(stats.in.count > 0 && stats.in.skip === 0, `${name} lost packets`);
-  const figures = {
+  assert(stats.in.bufferms > 0, `${name} has no jitter buffer`);
+  return {
     codec: phone.codec.name,
     "packets in": stats.in.count,
     "packets out": stats.out.count,
     lost: stats.in.skip,
-    "jitter ms": Number(jitterms.toFixed(1)),
-    "buffer ms": Math.round(bufferms),
+    "jitter ms": Number(stats.in.jitterms.toFixed(1)),
+    "buffer ms": Math.round(stats.in.bufferms),
     MOS: stats.in.mos,
     "tick µs": Math.round(stats.tick.meanus),
   };
-  return [name, figures];
 }
 
 /** The left side of a recording is what the party said, and the right what they heard. */
@@ -116,39 +99,32 @@ function checkRecording(file: string, recorded: Party, parties: Party[]): void {
   console.log(`Recording: ${seconds.toFixed(1)} s, ${left} on the left, ${right} on the right\n  ${file}`);
 }
 
-async function main(): Promise<void> {
+runExample(async () => {
   const directory = mkdtempSync(path.join(tmpdir(), "rtpmesh-demo-"));
   const recording = path.join(directory, "conference.wav");
-  projectrtp.run();
   const { workercount, io } = projectrtp.stats();
   console.log(`rtpmesh is running (workers: ${workercount}, I/O: ${io})`);
 
   console.log("\nA caller reaches the menu");
-  const alice = await dialIn("Alice", PCMU, 440);
+  const alice = await arrive("Alice", PCMU, 440);
   await runMenu(alice, path.join(directory, "prompt.wav"));
 
   console.log("\nKey 1 leads to a recorded conference");
-  const bob = await dialIn("Bob", PCMA, 880);
-  const carol = await dialIn("Carol", G722, 1500);
+  const bob = await arrive("Bob", PCMA, 880);
+  const carol = await arrive("Carol", G722, 1500);
   const parties = [alice, bob, carol];
   assert(bob.channel.mix(carol.channel));
   assert(alice.channel.mix(bob.channel));
   assert(alice.channel.record({ file: recording }));
   await confer(parties);
 
+  // Read before anyone leaves: the last two members would be bridged, and a bridge has no jitter buffer.
+  const quality = parties.map((party) => [party.name, figures(party, party.channel.stats())] as const);
+
   console.log("\nEveryone hangs up");
-  const quality = await Promise.all(parties.map(hangUp));
-  await projectrtp.shutdown();
+  await Promise.all(parties.map(hangUp));
 
   console.log("\nQuality of each leg");
   console.table(Object.fromEntries(quality));
   checkRecording(recording, alice, parties);
-}
-
-function fail(error: unknown): never {
-  console.error("The demo failed:", error);
-  process.exit(1);
-}
-
-setTimeout(fail, GIVE_UP_MS, `it did not finish in ${GIVE_UP_MS / 1000} s`).unref();
-main().catch(fail);
+});

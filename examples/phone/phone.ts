@@ -22,6 +22,7 @@ export class Phone {
   readonly #stream = new RtpStream();
   readonly #keyPackets: RtpPacket[] = [];
   readonly #listeners = new Set<(samples: Int16Array) => void>();
+  #utterance: { sound: Sound; leftMs: number; done: () => void } | undefined;
   #hungUp = false;
 
   static async open(codec: Codec, address = "127.0.0.1"): Promise<Phone> {
@@ -55,13 +56,18 @@ export class Phone {
     for (let elapsedMs = 0; !this.#hungUp; elapsedMs += FRAME_MS) {
       let packet = this.#keyPackets.shift();
       if (!packet) {
-        const samples = render(this.voice, this.codec.sampleRate, FRAME_MS, elapsedMs);
+        const samples = render(this.#nextSound(), this.codec.sampleRate, FRAME_MS, elapsedMs);
         packet = this.#stream.packet(this.codec.payloadType, encoder.encode(samples));
         this.#stream.advance(FRAME_TICKS);
       }
       this.#socket.send(serializeRtp(packet), port, address);
       await pacer.wait(FRAME_MS);
     }
+  }
+
+  /** Sends `ms` of a sound in place of `voice`, however late timers run. Await one before the next. */
+  speak(sound: Sound, ms: number): Promise<void> {
+    return new Promise((done) => (this.#utterance = { sound, leftMs: ms, done }));
   }
 
   press(key: string): void {
@@ -84,9 +90,27 @@ export class Phone {
     });
   }
 
+  /** Returns a list that gains the audio of each packet from now on. */
+  record(): readonly Int16Array[] {
+    const packets: Int16Array[] = [];
+    this.#listeners.add((samples) => packets.push(samples));
+    return packets;
+  }
+
   hangUp(): void {
     if (this.#hungUp) return;
     this.#hungUp = true;
     this.#socket.close();
+  }
+
+  #nextSound(): Sound {
+    const utterance = this.#utterance;
+    if (!utterance) return this.voice;
+    utterance.leftMs -= FRAME_MS;
+    if (utterance.leftMs <= 0) {
+      this.#utterance = undefined;
+      utterance.done();
+    }
+    return utterance.sound;
   }
 }

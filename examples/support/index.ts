@@ -1,0 +1,5 @@
+// What the examples have in common, so that each holds only what it is there to show.
+
+export * from "./caller";
+export * from "./run";
+export * from "./tones";
