@@ -69,7 +69,7 @@ export async function measure(
   try {
     const { ports } = await generator.request<{ ports: number[] }>({
       codecs: Array.from({ length: callCount }, () => scenario.call).flat(),
-      topology: size === 2 ? "bridge" : { conference: size },
+      topology: size === 1 ? "echo" : size === 2 ? "bridge" : { conference: size },
       warmupms: Math.round(options.warmup * 1000),
       windowms: Math.round(options.seconds * 1000),
     });

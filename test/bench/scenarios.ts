@@ -8,7 +8,7 @@ export type ProgramName = "rtpmesh" | "rtpmesh-uring" | "rtpmesh-portable" | "rt
 export interface Scenario {
   id: string;
   title: string;
-  /** The codec of each leg of one call, used both ways. Two make a bridge, more a conference. */
+  /** Each leg's codec, used both ways. One leg talks to an echoing bot, two are bridged, more confer. */
   call: readonly Codec[];
   /** Each makes a row, named `scenario/program`. Plain `rtpmesh` picks its own back end. */
   programs: readonly ProgramName[];
@@ -24,6 +24,13 @@ export const SCENARIOS = [
   { id: "pcma", title: "PCMU to PCMA", call: ["pcmu", "pcma"], programs: ["rtpmesh", "rtpengine"] },
   { id: "g722", title: "PCMU to G.722", call: ["pcmu", "g722"], programs: ["rtpmesh", "rtpengine"] },
   { id: "conference3", title: "Conferences of 3", call: ["pcmu", "pcmu", "pcmu"], programs: ["rtpmesh"] },
+  {
+    id: "conference300",
+    title: "Conference of 300",
+    call: Array.from({ length: 300 }, (_, member): Codec => (member % 2 === 0 ? "pcmu" : "pcma")),
+    programs: ["rtpmesh"],
+  },
+  { id: "streams", title: "16 kHz reader to writer", call: ["pcmu"], programs: ["rtpmesh"] },
 ] as const satisfies readonly Scenario[];
 
 type RowOf<S> = S extends Scenario ? `${S["id"]}/${S["programs"][number]}` : never;
@@ -49,6 +56,20 @@ export const TARGETS: readonly Target[] = [
     row: "g722/rtpmesh",
     baseline: "g722/rtpengine",
     atMost: 0.5,
+  },
+  {
+    title: "Reader and writer: CPU at most 2.5 times a bridged leg's",
+    kind: "cpu",
+    row: "streams/rtpmesh",
+    baseline: "bridge/rtpmesh-uring",
+    atMost: 2.5,
+  },
+  {
+    title: "Conference of 300: CPU a member at most 1.5 times a bridged leg's",
+    kind: "cpu",
+    row: "conference300/rtpmesh",
+    baseline: "bridge/rtpmesh-uring",
+    atMost: 1.5,
   },
   { title: "Bridge delay: p99 under 3 ms", kind: "delay", row: "bridge/rtpmesh-uring", p99UnderMs: 3 },
   { title: "The same, portable back end", kind: "delay", row: "bridge/rtpmesh-portable", p99UnderMs: 3 },

@@ -3,8 +3,8 @@ import type { Codec } from "../scenarios";
 
 export const HOST = "127.0.0.1";
 
-/** Media ports, below the range from which Linux gives the generator its own. */
-export const PORTS = { start: 12_000, end: 32_000 };
+/** Media ports for 4500 legs, below those of the tests and those that Linux gives the generator. */
+export const PORTS = { start: 12_000, end: 21_000 };
 
 /** One of the generator's phones. */
 export interface Leg {

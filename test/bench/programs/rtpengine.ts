@@ -13,7 +13,7 @@ const ARGUMENTS = [
   "--foreground",
   `--interface=${HOST}`,
   `--port-min=${PORTS.start}`,
-  `--port-max=${PORTS.end}`,
+  `--port-max=${PORTS.end - 1}`,
   // It has one core, where more threads only add context switches.
   "--num-threads=1",
   "--log-stderr",
