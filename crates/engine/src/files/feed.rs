@@ -22,9 +22,7 @@ pub enum Feed {
 pub struct PromptFeed {
     rate: u32,
     ring: Consumer<i16>,
-    coded: Option<(Codec, Consumer<CodedFrame>)>,
-    samples_read: u64,
-    last_coded: Option<CodedFrame>,
+    coded: Option<Box<CodedFeed>>,
     /// Declared after the ring, so that the job it wakes finds the ring abandoned.
     waker: WakeOnDrop,
 }
@@ -45,8 +43,9 @@ impl PromptFeed {
         // With room for the frames that are partly in the ring at either end.
         let coded =
             matches!(codec, Codec::G722 | Codec::Ilbc20).then(|| RingBuffer::new(FRAMES_PER_SECOND + 2));
-        let (coded_in, coded) = coded.map(|(producer, consumer)| (producer, (codec, consumer))).unzip();
-        let feed = Self { rate, ring, coded, samples_read: 0, last_coded: None, waker: WakeOnDrop(waker) };
+        let (coded_in, frames) = coded.unzip();
+        let coded = frames.map(|frames| Box::new(CodedFeed { codec, frames, samples_read: 0, last: None }));
+        let feed = Self { rate, ring, coded, waker: WakeOnDrop(waker) };
         (feed, Filler { codec, ring: ring_in, coded: coded_in, samples_written: 0 })
     }
 
@@ -55,14 +54,7 @@ impl PromptFeed {
     pub fn from_samples(rate: u32, samples: &[i16]) -> Self {
         let (mut producer, ring) = RingBuffer::new(samples.len().max(1));
         producer.push_entire_slice(samples).expect("the ring is sized to fit");
-        Self {
-            rate,
-            ring,
-            coded: None,
-            samples_read: 0,
-            last_coded: None,
-            waker: WakeOnDrop(Waker::default()),
-        }
+        Self { rate, ring, coded: None, waker: WakeOnDrop(Waker::default()) }
     }
 
     pub fn rate(&self) -> u32 {
@@ -72,14 +64,16 @@ impl PromptFeed {
     /// The file's own bytes for the 20 ms frame last read, if the file is G.722 or 20 ms iLBC, that is the
     /// channel's codec, and the frame lies whole within it.
     pub fn coded(&self) -> Option<(Codec, &[u8])> {
-        let (frame, (codec, _)) = (self.last_coded.as_ref()?, self.coded.as_ref()?);
-        Some((*codec, &frame.bytes[..frame.len]))
+        let coded = self.coded.as_ref()?;
+        coded.last.as_ref().map(|frame| (coded.codec, &frame.bytes[..frame.len]))
     }
 
     /// Takes the next frame. The last is padded with silence, and `Ended` comes on the call after it.
     /// Unless the result is `Audio`, the frame is zeroed.
     pub fn read(&mut self, frame: &mut [i16]) -> Feed {
-        self.last_coded = None;
+        if let Some(coded) = &mut self.coded {
+            coded.last = None;
+        }
         // Checked first: once the producer has gone, the count below is final.
         let complete = self.ring.is_abandoned();
         let available = self.ring.slots();
@@ -89,20 +83,31 @@ impl PromptFeed {
         }
         if available >= frame.len() || (complete && available > 0) {
             self.ring.pop_partial_slice(frame).1.fill(0);
-            self.take_coded(frame.len(), available >= frame.len());
+            if let Some(coded) = &mut self.coded {
+                coded.advance(frame.len(), available >= frame.len());
+            }
             return Feed::Audio;
         }
         frame.fill(0);
         if complete { Feed::Ended } else { Feed::Starved }
     }
+}
 
-    fn take_coded(&mut self, samples: usize, whole: bool) {
+/// A file's own bytes, kept in step with the samples.
+struct CodedFeed {
+    codec: Codec,
+    frames: Consumer<CodedFrame>,
+    samples_read: u64,
+    last: Option<CodedFrame>,
+}
+
+impl CodedFeed {
+    fn advance(&mut self, samples: usize, whole: bool) {
         let start = self.samples_read;
         self.samples_read += samples as u64;
-        let Some((_, frames)) = &mut self.coded else { return };
-        let is_frame = whole && samples == self.rate as usize / FRAMES_PER_SECOND;
-        while frames.peek().is_ok_and(|frame| frame.start < self.samples_read) {
-            self.last_coded = frames.pop().ok().filter(|frame| is_frame && frame.start == start);
+        let is_frame = whole && samples == self.codec.sample_rate() as usize / FRAMES_PER_SECOND;
+        while self.frames.peek().is_ok_and(|frame| frame.start < self.samples_read) {
+            self.last = self.frames.pop().ok().filter(|frame| is_frame && frame.start == start);
         }
     }
 }
@@ -138,6 +143,11 @@ impl Filler {
 
     pub(super) fn is_full(&self) -> bool {
         self.ring.is_full()
+    }
+
+    /// Whether less than half a second is in hand.
+    pub(super) fn is_low(&self) -> bool {
+        self.ring.slots() > self.rate() as usize / 2
     }
 
     pub(super) fn is_abandoned(&self) -> bool {

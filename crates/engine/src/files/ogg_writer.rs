@@ -7,7 +7,8 @@ use ogg::{PacketWriteEndInfo, PacketWriter};
 use rtpmesh_dsp::{OpusSettings, Resampler, opus};
 
 use super::output::Destination;
-use super::pool::computing;
+use super::progress::computing;
+use super::resamplers;
 
 /// The rates that Opus takes, each with its bits per second for one channel.
 const BITRATES: [(u32, u32); 5] =
@@ -45,14 +46,11 @@ impl OggEncoder {
             BITRATES.into_iter().find(|&(opus_rate, _)| opus_rate >= rate).unwrap_or(BITRATES[4]);
         let bitrate = if channels == 1 { bitrate } else { (2 * bitrate).max(MIN_STEREO_BITRATE) };
         let settings = OpusSettings { bitrate, complexity: COMPLEXITY, fec: false };
-        let (encoder, mut resampler) = computing(|| {
-            (opus::Encoder::new(opus_rate, channels.into(), settings), Resampler::new(rate, opus_rate))
-        });
-        resampler.reset_aligned();
+        let encoder = computing(|| opus::Encoder::new(opus_rate, channels.into(), settings));
         Ok(Self {
             rate,
             encoder: encoder.map_err(io::Error::other)?,
-            resamplers: vec![resampler; channels.into()],
+            resamplers: vec![resamplers::aligned(rate, opus_rate); channels.into()],
             pending: Vec::new(),
             packet_len: opus_rate as usize / PACKETS_PER_SECOND * usize::from(channels),
             pages: PacketWriter::new(Vec::new()),

@@ -2,7 +2,7 @@
 //!
 //! A job runs in short turns. Between turns it waits, without a thread, for its timer or its [`Waker`].
 //! A dispatcher, which does no I/O itself, hands out due jobs and adds a thread whenever those at work
-//! are stalled, so a hung file holds up only its own job. Work marked as [`computing`] is never a stall.
+//! are stalled, so a hung file holds up only its own job. Threads that are merely busy add none.
 
 use std::collections::VecDeque;
 use std::num::NonZero;
@@ -13,6 +13,7 @@ use std::thread::{self, JoinHandle, Thread};
 use std::time::{Duration, Instant};
 
 use super::lock;
+use super::progress::Progress;
 
 /// With this many files stalled at once, other jobs wait.
 const MAX_THREADS: usize = 128;
@@ -21,8 +22,8 @@ const SPARE_THREADS: usize = 4;
 /// Threads at work, not counting stalled ones: one for every two cores, and at least this many. More would
 /// only take cores from the media workers.
 const MIN_ACTIVE_THREADS: usize = 2;
-/// A turn that has gone this long without computing counts as stalled.
-const STALL: Duration = Duration::from_millis(2);
+/// How often to look for stalls while jobs are waiting for a thread.
+const RECHECK: Duration = Duration::from_millis(2);
 /// Timers are rounded up to a multiple of this, so that many jobs share each wake-up.
 const TIMER_GRID_MS: u64 = 20;
 /// How long jobs get to finish when the pool is dropped.
@@ -40,22 +41,6 @@ pub(super) enum Next {
     After(Duration),
     WhenWoken,
     Done,
-}
-
-/// Since when a thread's turn may have been blocked; `None` while it is computing.
-type Progress = Arc<Mutex<Option<Instant>>>;
-
-thread_local! {
-    static PROGRESS: Progress = Progress::default();
-}
-
-/// Runs work that cannot block. However long it takes on a busy machine, another thread would not help.
-pub(super) fn computing<T>(work: impl FnOnce() -> T) -> T {
-    let mark = |since| PROGRESS.with(|progress| *lock(progress) = since);
-    mark(None);
-    let result = work();
-    mark(Some(Instant::now()));
-    result
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -170,13 +155,19 @@ struct State {
     waiting: Vec<Task>,
     ready: VecDeque<Task>,
     /// One for each turn in progress.
-    turns: Vec<Progress>,
+    turns: Vec<Arc<Progress>>,
     threads: usize,
     idle: usize,
     /// When the dispatcher will next look of its own accord.
     alarm: Option<Instant>,
     stop_by: Option<Instant>,
     stopped: bool,
+}
+
+impl State {
+    fn stalled(&self, now: Instant) -> usize {
+        self.turns.iter().filter(|turn| turn.is_stalled(now)).count()
+    }
 }
 
 impl Shared {
@@ -211,20 +202,17 @@ impl Shared {
         if state.ready.is_empty() {
             return None;
         }
-        // A thread that holds its own lock is running, and may be too nice to wait for.
-        let since = |turn: &Progress| turn.try_lock().ok().and_then(|since| *since);
-        let stalled = state.turns.iter().filter_map(since).filter(|&since| now - since >= STALL).count();
-        if state.threads - state.idle - stalled < self.active {
+        if state.threads - state.idle - state.stalled(now) < self.active {
             if state.idle > 0 {
                 self.work.notify_one();
             } else if state.threads < MAX_THREADS && self.spawn() {
                 state.threads += 1;
             } else {
                 // No thread is to be had, and any that comes free takes ready jobs by itself.
-                return Some(now + 50 * STALL);
+                return Some(now + 50 * RECHECK);
             }
         }
-        Some(now + STALL)
+        Some(now + RECHECK)
     }
 
     fn spawn(self: &Arc<Self>) -> bool {
@@ -234,10 +222,15 @@ impl Shared {
 
     fn serve(&self, dispatcher: &Thread) {
         self.priority.apply();
-        let progress = PROGRESS.with(Arc::clone);
+        let progress = Progress::of_this_thread();
         let mut state = lock(&self.state);
         loop {
-            let Some(task) = state.ready.pop_front() else {
+            // A thread that comes back from a stall finds its place taken.
+            let surplus = !state.stopped && state.turns.len() - state.stalled(Instant::now()) >= self.active;
+            let Some(task) = (if surplus { None } else { state.ready.pop_front() }) else {
+                if !state.ready.is_empty() {
+                    dispatcher.unpark();
+                }
                 if state.stopped || state.idle >= SPARE_THREADS {
                     state.threads -= 1;
                     return;
@@ -248,11 +241,12 @@ impl Shared {
                 continue;
             };
             let stopping = state.stop_by.is_some();
-            *lock(&progress) = Some(Instant::now());
+            progress.may_block();
             state.turns.push(progress.clone());
             drop(state);
 
             let unfinished = self.take_turn(task, stopping);
+            progress.will_not_block();
 
             state = lock(&self.state);
             if let Some(index) = state.turns.iter().position(|turn| Arc::ptr_eq(turn, &progress)) {

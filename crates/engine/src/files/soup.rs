@@ -18,6 +18,8 @@ use super::source::Raw;
 const REFILL: Duration = Duration::from_millis(300);
 /// How long a turn goes on before other prompts get theirs.
 const SLICE: Duration = Duration::from_millis(1);
+/// The same while its own is in danger of running dry before the next turn.
+const URGENT_SLICE: Duration = Duration::from_millis(5);
 /// How long a loop passes over an entry that could not be played, however short each pass is.
 const RETRY: Duration = Duration::from_secs(1);
 
@@ -176,7 +178,7 @@ impl Player {
 
 impl Job for Player {
     fn run(&mut self, stopping: bool) -> Next {
-        let mut deadline = None;
+        let mut started = None;
         while !stopping && !self.ring.is_abandoned() {
             // Advancing before testing for room lets the feed learn of the end as early as possible.
             let Some(mut playing) = self.current.take().or_else(|| self.advance()) else { break };
@@ -194,8 +196,8 @@ impl Job for Player {
                 }
             }
             // Timed from the first step, so that opening a file does not use up the turn that starts it.
-            let now = Instant::now();
-            if now >= *deadline.get_or_insert(now + SLICE) {
+            let slice = if self.ring.is_low() { URGENT_SLICE } else { SLICE };
+            if started.get_or_insert_with(Instant::now).elapsed() >= slice {
                 return Next::Soon;
             }
         }

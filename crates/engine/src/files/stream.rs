@@ -3,7 +3,8 @@
 use rtpmesh_dsp::{Codec, Resampler};
 
 use super::error::Cause;
-use super::pool::computing;
+use super::progress::computing;
+use super::resamplers;
 use super::source::{self, Raw, Region, Source};
 
 /// Positions and lengths count samples at the output rate. A sample does not depend on where reading
@@ -24,8 +25,7 @@ pub(super) struct Stream {
 impl Stream {
     pub(super) fn open(file: Region, raw: Option<Raw>, rate: u32) -> Result<Self, Cause> {
         let source = source::open(file, raw)?;
-        let mut resampler = computing(|| Resampler::new(source.rate(), rate));
-        resampler.reset_aligned();
+        let resampler = resamplers::aligned(source.rate(), rate);
         Ok(Self {
             source,
             resampler,

@@ -3,7 +3,7 @@
 use rtpmesh_dsp::{Codec, Decoder};
 
 use super::{Cause, Region, Source};
-use crate::files::pool::computing;
+use crate::files::progress::computing;
 
 /// Samples decoded by one read: a whole number of every codec's units.
 const READ_SAMPLES: usize = 1920;

@@ -123,7 +123,7 @@ impl Mp3 {
     }
 
     /// Moves on to the next frame that can be trusted.
-    fn find_frame(&mut self) -> Result<Option<(Header, Box<[u8]>)>, Cause> {
+    fn find_frame(&mut self) -> Result<Option<(Header, Vec<u8>)>, Cause> {
         let mut junk = 0;
         while junk < MAX_JUNK {
             let (in_step, at_start) = (self.previous.is_some(), self.offset == 0);
@@ -197,6 +197,6 @@ impl Demux for Mp3 {
         self.position = to;
         let end = if from < self.padding.end { self.padding.start.clamp(from, to) } else { to };
         let keep = (self.delay.clamp(from, end) - from) as usize..(end - from) as usize;
-        Ok(Some(Packet { start, data, keep }))
+        Ok(Some(Packet { start, data: data.into(), keep }))
     }
 }

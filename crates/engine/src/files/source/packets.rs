@@ -17,12 +17,12 @@ use symphonia::default::codecs::{FlacDecoder, MpaDecoder, VorbisDecoder};
 
 use super::demux::{Demux, Packet, Wrapper};
 use super::{Cause, Region, Source, vorbis};
-use crate::files::pool::computing;
+use crate::files::progress::computing;
 
 /// A packet that cannot be decoded plays as silence. This many in a row end the file.
 const MAX_BAD_PACKETS: u32 = 25;
-/// Loud music overshoots full scale by a few decibels. Beyond this, a packet is damaged.
-const MAX_PEAK: f32 = 3.0;
+/// Clipped audio at a low bitrate overshoots full scale by up to 9 dB. Beyond this, a packet is damaged.
+const MAX_PEAK: f32 = 4.0;
 
 pub(super) struct Packets {
     wrapper: Wrapper,

@@ -2,7 +2,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use super::super::pool::{Job, Next, Pool, Priority, computing};
+use super::super::pool::{Job, Next, Pool, Priority};
+use super::super::progress::computing;
 use super::PATIENCE;
 
 struct Closure<F>(F);
@@ -19,24 +20,41 @@ fn start(pool: &Pool, job: impl FnMut(bool) -> Next + Send + 'static) {
     pool.add(Box::new(Closure(job)), waker);
 }
 
-#[test]
-fn long_computations_do_not_gather_a_crowd_of_threads() {
+/// Expects 60 jobs to share the threads of a pool that sees no stall.
+fn assert_no_crowd(work: fn(&dyn Fn())) {
     let (pool, (done, peaks)) = (Pool::new(Priority::Low), mpsc::channel());
     let running = Arc::new(AtomicUsize::new(0));
     for _ in 0..60 {
         let (running, done) = (running.clone(), done.clone());
         start(&pool, move |_| {
-            computing(|| {
-                done.send(running.fetch_add(1, Ordering::SeqCst) + 1).unwrap();
-                std::thread::sleep(Duration::from_millis(40));
-                running.fetch_sub(1, Ordering::SeqCst);
-            });
+            work(&|| done.send(running.fetch_add(1, Ordering::SeqCst) + 1).unwrap());
+            running.fetch_sub(1, Ordering::SeqCst);
             Next::Done
         });
     }
-    // Taken for stalls, they would come to 20. A thread that loses its core between turns may add one.
-    let allowed = std::thread::available_parallelism().unwrap().get() / 2 + 9;
+    // Taken for stalls, they would pass 10. A few may be, in the moment before the work begins.
+    let allowed = std::thread::available_parallelism().unwrap().get() / 2 + 7;
     assert!((0..60).all(|_| peaks.recv_timeout(PATIENCE).unwrap() <= allowed));
+}
+
+#[test]
+fn long_computations_do_not_gather_a_crowd_of_threads() {
+    assert_no_crowd(|count| {
+        computing(|| {
+            count();
+            std::thread::sleep(Duration::from_millis(40));
+        })
+    });
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn nor_do_threads_that_are_running_or_waiting_for_a_core() {
+    assert_no_crowd(|count| {
+        count();
+        let start = std::time::Instant::now();
+        while start.elapsed() < Duration::from_millis(40) {}
+    });
 }
 
 #[test]
