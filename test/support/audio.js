@@ -2,7 +2,15 @@
 
 const { expect } = require("chai");
 
-const { decodeMuLaw, render, split, steadyToneLevel, tone, toneLevel } = require("../../examples/phone");
+const {
+  decodeMuLaw,
+  join,
+  render,
+  split,
+  steadyToneLevel,
+  tone,
+  toneLevel,
+} = require("../../examples/phone");
 
 /** The level of test tones: four of them add up without clipping. */
 const LEVEL = 6000;
@@ -49,6 +57,29 @@ function rms(samples) {
   return Math.sqrt(samples.reduce((sum, sample) => sum + sample * sample, 0) / samples.length);
 }
 
+function peak(samples) {
+  return samples.reduce((most, sample) => Math.max(most, Math.abs(sample)), 0);
+}
+
+function median(values) {
+  return [...values].sort((a, b) => a - b)[values.length >> 1];
+}
+
+/** The RMS of the typical 20 ms of 8 kHz audio, which a brief dropout does not move. */
+function medianPower(samples) {
+  return median(split(samples, 160).map(rms));
+}
+
+/** Samples as little-endian bytes. */
+function bytesOf(samples) {
+  return Buffer.from(samples.buffer, samples.byteOffset, samples.byteLength);
+}
+
+/** The audio with silence added to fill its last packet of `size` samples. */
+function padded(samples, size = 160) {
+  return join([samples, new Int16Array((size - (samples.length % size)) % size)]);
+}
+
 /** For each 20 ms frame, whether it holds the tone at more than half its level. */
 function framesWithTone(samples, rate, hertz) {
   return split(samples, rate / 50).map((frame) => toneLevel(frame, rate, hertz) > LEVEL / 2);
@@ -60,6 +91,22 @@ function expectSamples(actual, expected, what = "audio") {
   const lengths = `${actual.length} samples for ${expected.length} expected`;
   if (at >= 0) expect(actual[at], `${what} at sample ${at} (${lengths})`).to.equal(expected[at]);
   expect(actual.length, `the length of the ${what}`).to.equal(expected.length);
+}
+
+/** Expects every 20 ms frame of `expected`, exactly, once and in order. Other frames may lie between them. */
+function expectFrames(actual, expected, rate = 8000) {
+  const framesOf = (samples) => split(samples, rate / 50).map((frame) => bytesOf(frame).toString("latin1"));
+  const wanted = framesOf(expected);
+  const positions = framesOf(actual).map((frame) => wanted.indexOf(frame));
+  const found = positions.filter((position) => position >= 0);
+  expect(found, "frames, by position among those expected").to.deep.equal([...wanted.keys()]);
+}
+
+/** As `expectTones`, for a speech codec: `present` within 2 dB, and `absent` 26 dB down. */
+function expectCodedTones(samples, rate, present, absent = []) {
+  const level = (hertz) => steadyToneLevel(samples, rate, hertz) / LEVEL;
+  for (const hertz of present) expect(level(hertz), `${hertz} Hz`).to.be.within(0.79, 1.26);
+  for (const hertz of absent) expect(level(hertz), `${hertz} Hz`).to.be.below(0.05);
 }
 
 /** Expects each frequency in `present` at `LEVEL` within half a dB, and each in `absent` 40 dB down. */
@@ -88,14 +135,21 @@ function expectMixMinus(legs, frequencies) {
 
 module.exports = {
   LEVEL,
+  bytesOf,
   excerpt,
+  expectCodedTones,
+  expectFrames,
   expectMixMinus,
   expectSamples,
   expectToHear,
   expectTones,
   framesWithTone,
   hum,
+  median,
+  medianPower,
   noise,
+  padded,
+  peak,
   rms,
   sine,
   through,

@@ -1,3 +1,4 @@
+const { bytesOf } = require("./audio");
 const { run } = require("./programs");
 const { deinterleave } = require("./wav");
 
@@ -10,10 +11,6 @@ function ffmpeg(args, input) {
 /** The arguments that describe raw mono samples. */
 function rawAudio(rate) {
   return ["-f", "s16le", "-ar", String(rate), "-ac", "1"];
-}
-
-function bytesOf(samples) {
-  return Buffer.from(samples.buffer, samples.byteOffset, samples.byteLength);
 }
 
 function encodeG722(samples) {

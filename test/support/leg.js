@@ -1,5 +1,6 @@
 const { once } = require("node:events");
 
+const { expect } = require("chai");
 const { projectrtp } = require("rtpmesh");
 
 const { defer } = require("./cleanup");
@@ -63,6 +64,11 @@ class Leg {
 
   async echo() {
     await this.channel.echo();
+    await settle();
+  }
+
+  async configure(settings) {
+    expect(await this.channel.configure(settings), "configure()").to.equal(true);
     await settle();
   }
 

@@ -2,6 +2,7 @@
 
 const { expect } = require("chai");
 
+const { payloadMs, ticksPerMs } = require("./codecs");
 const { STALL_MS, settle, sleep } = require("./wait");
 
 function steps(packets, difference) {
@@ -57,6 +58,20 @@ function expectGapless(packets) {
   expect(distinct(timestampSteps(packets)), "timestamp steps").to.deep.equal([160]);
 }
 
+/** Expects packets of `ms` each in the peer's codec, with no gap in numbers or timestamps. */
+function expectPacketTime({ codec, audio }, ms) {
+  expect(valuesOf(audio, "payloadType"), "payload types").to.deep.equal([codec.payloadType]);
+  expect(distinct(audio.map(({ payload }) => payloadMs(codec, payload))), "packet times").to.deep.equal([ms]);
+  expect(distinct(sequenceSteps(audio)), "sequence steps").to.deep.equal([1]);
+  expect(distinct(timestampSteps(audio)), "timestamp steps").to.deep.equal([ms * ticksPerMs(codec)]);
+}
+
+/** Resolves with all that a leg's peer has had, once that is all that its channel has sent. */
+async function allSent(leg) {
+  const { stats } = await leg.close();
+  return leg.peer.waitFor(stats.out.count, "packets");
+}
+
 /** Lets what is already on its way arrive, then expects nothing more. */
 async function expectNothingMore(peer) {
   await sleep(2 * STALL_MS);
@@ -84,10 +99,10 @@ function keysOf(packets) {
   return presses(packets).reduce((keys, [first]) => keys + first.report.key, "");
 }
 
-/** Expects the 14 packets of a generated digit. */
-function expectStandardPress(press, key) {
+/** Expects the 14 packets of a generated digit, on a clock that gains `frameTicks` in 20 ms. */
+function expectStandardPress(press, key, frameTicks = 160) {
   const reports = Array.from({ length: 14 }, (_, i) => {
-    return { key, end: i >= 11, volume: 13, duration: 160 * Math.min(i + 1, 12) };
+    return { key, end: i >= 11, volume: 13, duration: frameTicks * Math.min(i + 1, 12) };
   });
   expect(press.map(({ report }) => report)).to.deep.equal(reports);
   expect(marked(press), "markers").to.deep.equal([0]);
@@ -96,10 +111,12 @@ function expectStandardPress(press, key) {
 }
 
 module.exports = {
+  allSent,
   distinct,
   expectGapless,
   expectNothingMore,
   expectOneStream,
+  expectPacketTime,
   expectPayloads,
   expectStandardPress,
   keysOf,

@@ -1,5 +1,6 @@
 const phone = require("../../examples/phone");
 const { defer } = require("./cleanup");
+const { COMFORT_NOISE, payloadMs, ticksPerMs } = require("./codecs");
 const { bindPeerSocket } = require("./ports");
 const { until } = require("./wait");
 
@@ -39,11 +40,14 @@ class Peer {
   /** This peer as the `remote` of a channel. */
   get remote() {
     const { address, port } = this.#socket.address();
-    return { address, port, codec: this.codec.payloadType, rfc2833pt: this.rfc2833pt };
+    return { address, port, codec: this.codec.payloadType, rfc2833pt: this.rfc2833pt, ...this.codec.offer };
   }
 
+  /** Packets of a codec that the peer cannot decode have no `samples`. */
   get audio() {
-    return this.packets.filter((packet) => packet.samples);
+    return this.packets.filter(
+      ({ samples, payloadType }) => samples || payloadType === this.codec.payloadType,
+    );
   }
 
   get dtmf() {
@@ -64,7 +68,8 @@ class Peer {
 
   useCodec(codec) {
     this.codec = codec;
-    this.#encoder = codec.encoder();
+    this.#encoder = codec.encoder?.();
+    if (!this.#decoders.has(codec.payloadType)) this.#decoders.set(codec.payloadType, codec.decoder?.());
   }
 
   /** Makes the next packets of the stream, without sending them. */
@@ -76,9 +81,29 @@ class Peer {
     });
   }
 
-  /** Makes the packets of a key press, without sending them. */
+  /** Makes the next packets of the stream from audio that is already encoded. */
+  wrap(payloads) {
+    return payloads.map((payload) => {
+      const packet = this.stream.packet(this.codec.payloadType, payload);
+      this.stream.advance(ticksPerMs(this.codec) * payloadMs(this.codec, payload));
+      return packet;
+    });
+  }
+
+  /** Makes a comfort noise packet (RFC 3389) that stands for `ms` of silence. */
+  comfortNoise(ms) {
+    const packet = this.stream.packet(COMFORT_NOISE, Buffer.of(70));
+    this.stream.advance(ticksPerMs(this.codec) * ms);
+    return packet;
+  }
+
+  /** Makes the packets of a key press on the codec's clock, without sending them. */
   keyPress(key, frames) {
-    return phone.keyPress(this.stream, this.rfc2833pt, key, frames);
+    const packets = phone.keyPress(this.stream, this.rfc2833pt, key, frames);
+    const scale = ticksPerMs(this.codec) / 8;
+    for (const { payload } of packets) payload.writeUInt16BE(scale * payload.readUInt16BE(2), 2);
+    this.stream.advance((scale - 1) * 160 * packets.length);
+    return packets;
   }
 
   /** Sends packets, or raw datagrams, in one burst. */

@@ -6,15 +6,46 @@ const { ENGINE_DEFAULTS, useEngine } = require("../support/engine");
 const { rejection } = require("../support/errors");
 const { tempPath } = require("../support/files");
 const { openChannel, openLeg } = require("../support/leg");
-const { anyValue, forAll } = require("../support/properties");
+const { describeChecks, thrownBy, under } = require("../support/option-checks");
 const { wavFile } = require("../support/wav");
 
 const PROMPT = wavFile(noise(100));
-const REMOTE_TYPES = { codec: "number", rfc2833pt: "number", rtcpmux: "boolean" };
+const REMOTE_TYPES = {
+  codec: "number or string",
+  pt: "number",
+  ptime: "number",
+  ilbcmode: "number",
+  ilbcpt: "number",
+  opus: "object",
+  ...under("opus", { bitrate: "number", complexity: "number", fec: "boolean" }),
+  comfortnoise: "boolean",
+  rfc2833pt: "number",
+  rtcpmux: "boolean",
+};
+const REMOTE_RANGES = {
+  codec: [-1, 3, 18, 0.5, 256, 2 ** 32, "g729", "constructor"],
+  pt: [-1, 128, 96.5],
+  ptime: [0, 5, 70, NaN],
+  ilbcmode: [0, 25, 40],
+  ilbcpt: [-1, 128],
+  "opus.bitrate": [5999, 128001],
+  "opus.complexity": [-1, 11],
+  rfc2833pt: [-1, 128],
+};
+const SETTING_TYPES = {
+  gain: "number",
+  mute: "boolean",
+  gate: "boolean or number",
+  speech: "boolean or number",
+  inbanddtmf: "boolean or string",
+  hidedtmf: "boolean",
+};
+const SETTING_RANGES = { gain: [-61, 21, NaN], gate: [-1, NaN], speech: [-1, NaN], inbanddtmf: ["both"] };
 const DIRECTION_TYPES = { send: "boolean", recv: "boolean" };
 const SOUP_TYPES = {
   interrupt: "boolean",
   interupt: "boolean",
+  to: "string",
   "files.0.start": "number",
   "files.0.stop": "number",
 };
@@ -29,64 +60,6 @@ const RECORD_TYPES = {
   pause: "boolean",
   finish: "boolean",
 };
-
-function under(parent, table) {
-  return Object.fromEntries(Object.entries(table).map(([key, value]) => [`${parent}.${key}`, value]));
-}
-
-/** A copy of `options` with `value` at a dotted path. */
-function withValue(options, path, value) {
-  const copy = structuredClone(options);
-  const keys = path.split(".");
-  const last = keys.pop();
-  keys.reduce((parent, key) => (parent[key] ??= {}), copy)[last] = value;
-  return copy;
-}
-
-/** The end of a path, as a message must give it. */
-const nameOf = (path) => path.replace(/^.*\d\./, "");
-
-/**
- * Describes one call's checks. `types` and `ranges` give, by path, each key's type and some values of that
- * type that it must refuse. `failure` makes the call with some options and resolves with its error.
- */
-function describeChecks({ valid, types, ranges, succeed, failure }) {
-  for (const [path, type] of Object.entries(types)) {
-    it(`names ${path} in a TypeError for anything but a ${type}`, () => {
-      const wrong = anyValue.filter((value) => value !== null && ![type, "undefined"].includes(typeof value));
-      return forAll([wrong], 40, async (value) => {
-        const error = await failure(withValue(valid(), path, value));
-        expect(error).to.be.instanceOf(TypeError);
-        expect(error.message).to.include(nameOf(path));
-      });
-    });
-  }
-
-  for (const [path, values] of Object.entries(ranges)) {
-    it(`names ${path} in a RangeError for ${values.join(", ")}`, async () => {
-      for (const value of values) {
-        const error = await failure(withValue(valid(), path, value));
-        expect(error, String(value)).to.be.instanceOf(RangeError);
-        expect(error.message).to.include(nameOf(path));
-      }
-    });
-  }
-
-  it("takes null and undefined as absent", async () => {
-    for (const path of Object.keys(types)) {
-      for (const absent of [null, undefined]) await succeed(withValue(valid(), path, absent));
-    }
-  });
-}
-
-function thrownBy(call) {
-  try {
-    call();
-  } catch (error) {
-    return error;
-  }
-  return expect.fail("nothing was thrown");
-}
 
 describe("the options of run", () => {
   afterEach(() => projectrtp.shutdown());
@@ -144,10 +117,11 @@ describe("the options of", () => {
         dscp: "number",
         markers: "boolean",
         dtmfduration: "string",
+        ...SETTING_TYPES,
       },
       ranges: {
-        "remote.codec": [-1, 3, 18, 0.5, 256],
-        "remote.rfc2833pt": [-1, 128],
+        ...under("remote", REMOTE_RANGES),
+        ...SETTING_RANGES,
         dscp: [-1, 64, NaN],
         dtmfduration: ["long"],
       },
@@ -166,7 +140,7 @@ describe("the options of", () => {
     describeChecks({
       valid: () => leg.peer.remote,
       types: REMOTE_TYPES,
-      ranges: { codec: [3, 2 ** 32], rfc2833pt: [128] },
+      ranges: REMOTE_RANGES,
       ...method("remote"),
     });
 
@@ -192,7 +166,7 @@ describe("the options of", () => {
     describeChecks({
       valid: () => ({ files: [{ wav: PROMPT }] }),
       types: SOUP_TYPES,
-      ranges: { "files.0.start": [-1, NaN], "files.0.stop": [-1] },
+      ranges: { "files.0.start": [-1, NaN], "files.0.stop": [-1], to: ["both"] },
       ...method("play"),
     });
   });
@@ -239,6 +213,55 @@ describe("the options of", () => {
       expect(() => leg.channel.playrecord({ soup, record: { file: tempPath(), pause: 1 } })).to.throw(
         TypeError,
       );
+      await leg.close();
+      expect(leg.log).to.deep.equal(["play start", "play end channelclosed", "close requested"]);
+    });
+  });
+
+  describe("configure", () => {
+    describeChecks({
+      valid: () => ({}),
+      types: SETTING_TYPES,
+      ranges: SETTING_RANGES,
+      ...method("configure"),
+    });
+
+    it("names coach in a TypeError for anything but a channel or false", () => {
+      for (const coach of [true, 7, "channel", {}, { uuid: leg.channel.uuid }]) {
+        expect(() => leg.channel.configure({ coach })).to.throw(TypeError, "coach");
+      }
+    });
+  });
+
+  const stream = (name) => ({
+    valid: () => ({}),
+    failure: method(name).failure,
+    succeed: (options) => leg.channel[name](options).destroy(),
+  });
+
+  describe("createReadStream", () => {
+    describeChecks({
+      types: { direction: "string", format: "string", samplerate: "number", numchannels: "number" },
+      ranges: {
+        direction: ["left"],
+        format: ["opus"],
+        samplerate: [0, 22050, 44100, NaN],
+        numchannels: [0, 3],
+      },
+      ...stream("createReadStream"),
+    });
+  });
+
+  describe("createWriteStream", () => {
+    describeChecks({
+      types: { format: "string", samplerate: "number", numchannels: "number", to: "string" },
+      ranges: { format: ["g722", "ilbc"], samplerate: [0, 11025, 96000], numchannels: [0, 3], to: ["both"] },
+      ...stream("createWriteStream"),
+    });
+
+    it("changes nothing when it throws", async () => {
+      leg.channel.play({ files: [{ wav: PROMPT }], loop: true });
+      expect(() => leg.channel.createWriteStream({ numchannels: 3 })).to.throw(RangeError);
       await leg.close();
       expect(leg.log).to.deep.equal(["play start", "play end channelclosed", "close requested"]);
     });
