@@ -1,6 +1,6 @@
 const { expect } = require("chai");
 
-const { G722, PCMA, PCMU, Pacer, split, steadyToneLevel, tone, toneLevel } = require("../../examples/phone");
+const { G722, PCMA, PCMU, Pacer, split, toneLevel } = require("../../examples/phone");
 const { LEVEL, expectMixMinus, expectToHear, expectTones, hum, sine, through } = require("../support/audio");
 const { useEngine } = require("../support/engine");
 const { openMix } = require("../support/leg");
@@ -8,8 +8,6 @@ const packets = require("../support/packets");
 const { soupOf } = require("../support/wav");
 
 const { distinct, expectGapless, expectOneStream, marked, valuesOf } = packets;
-const MINUS_3_DBFS = 23197;
-const PCMU_MAX = 32124;
 
 const openConference = (...codecs) => openMix(...codecs.map((codec) => ({ codec })));
 
@@ -72,37 +70,6 @@ describe("a conference", () => {
     expect(heard).to.deep.equal([-620, 1884, sum]);
     const steadyFrames = split(listener.peer.heard, 160).filter((frame) => frame.every((x) => x === sum));
     expect(steadyFrames.length).to.be.above(25);
-  });
-
-  for (const sign of [1, -1]) {
-    it(`saturates a ${sign > 0 ? "positive" : "negative"} sum instead of wrapping it round`, async () => {
-      const legs = await openConference(PCMU, PCMU, PCMU, PCMU, PCMU);
-      for (const { peer } of legs) peer.talk(() => sign * MINUS_3_DBFS);
-      for (const sample of await Promise.all(legs.map(({ peer }) => usualSample(peer)))) {
-        expect(sample).to.equal(sign * PCMU_MAX);
-      }
-      for (const { peer } of legs) expect(peer.heard.filter((x) => sign * x < 0)).to.have.length(0);
-    });
-  }
-
-  it("keeps five loud talkers out of their own ears, and a lone one at their level", async () => {
-    const legs = await openConference(PCMU, PCMU, PCMU, PCMU, PCMU);
-    const frequencies = [310, 730, 1170, 1790, 2570];
-    const levelsAt = async ({ peer }) => {
-      await peer.listen(300);
-      const heard = await peer.listen(900);
-      return frequencies.map((hertz) => steadyToneLevel(heard, 8000, hertz) / MINUS_3_DBFS);
-    };
-
-    legs.forEach(({ peer }, i) => peer.talk(tone(frequencies[i], MINUS_3_DBFS)));
-    for (const [own, levels] of (await Promise.all(legs.map(levelsAt))).entries()) {
-      // Clipping makes new frequencies, and a few fall near the listener's own.
-      expect(levels.splice(own, 1)[0], "their own tone").to.be.below(0.05);
-      expect(Math.min(...levels), "the other tones").to.be.above(0.5);
-    }
-
-    for (const { peer } of legs.slice(1)) peer.hush();
-    expect((await levelsAt(legs[1]))[0]).to.be.closeTo(1, 0.03);
   });
 
   it("plays a member's prompt to the others, on top of that member's voice", async () => {

@@ -4,23 +4,31 @@ const fc = require("fast-check");
 const { G722, PCMA, RtpStream, serializeRtp } = require("../../examples/phone");
 const { expectToHear, hum, noise } = require("../support/audio");
 const { besideACall } = require("../support/bystander");
+const { OPUS, offering } = require("../support/codecs");
 const { useEngine } = require("../support/engine");
 const { openBridge, openEcho, openLeg, openMix } = require("../support/leg");
 const { bytes, damaged, sample } = require("../support/properties");
 const { Recording, record } = require("../support/recording");
+const { listenTo } = require("../support/streams");
 const { sleep } = require("../support/wait");
 const { soupOf } = require("../support/wav");
 
 const SSRC = 0x01020304;
 const edgy = (max) => fc.oneof(fc.constantFrom(0, 1, (max + 1) / 2, max), fc.integer({ min: 0, max }));
 
+/** Any other length is refused before the iLBC decoder sees it. */
+const ilbcSized = fc
+  .constantFrom(38, 50, 76, 100, 950)
+  .chain((length) => fc.uint8Array({ minLength: length, maxLength: length }))
+  .map((array) => Buffer.from(array));
+
 const anyPacket = fc.record({
-  payloadType: fc.oneof(fc.constantFrom(0, 8, 9, 13, 101), fc.nat(127)),
+  payloadType: fc.oneof(fc.constantFrom(0, 8, 9, 13, 97, 101, 111), fc.nat(127)),
   marker: fc.boolean(),
   sequence: edgy(2 ** 16 - 1),
   timestamp: edgy(2 ** 32 - 1),
   ssrc: fc.oneof(fc.constant(SSRC), edgy(2 ** 32 - 1)),
-  payload: fc.oneof(bytes(8), bytes(200), bytes(1488)),
+  payload: fc.oneof(bytes(8), bytes(200), bytes(1488), ilbcSized),
 });
 
 /** Nearly consecutive numbers pass the sequence checks, so that the rest of each packet is acted on. */
@@ -86,6 +94,15 @@ describe("garbage datagrams harm neither another call nor", () => {
       const [victim, listener] = await openMix({ codec: G722 }, {}, { codec: G722 });
       await record(victim);
       await expectToSurvive(victim, listener);
+    }));
+
+  it("an Opus leg with a read stream, whose bridge reframes", () =>
+    besideACall(async () => {
+      const [victim, listener] = await openBridge({ codec: OPUS }, { codec: offering(G722, { ptime: 20 }) });
+      const stream = await listenTo(victim, { direction: "both", format: "ilbc" });
+      victim.peer.useCodec(PCMA);
+      await expectToSurvive(victim, listener);
+      expect(stream.log).to.be.empty;
     }));
 
   it("a prompt that waits for barge-in", () =>

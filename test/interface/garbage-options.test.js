@@ -1,9 +1,10 @@
 const { isIP } = require("node:net");
+const { Stream } = require("node:stream");
 
 const { expect } = require("chai");
 const fc = require("fast-check");
 
-const { hum, noise } = require("../support/audio");
+const { bytesOf, hum, noise } = require("../support/audio");
 const { besideACall } = require("../support/bystander");
 const { useEngine } = require("../support/engine");
 const { tempPath } = require("../support/files");
@@ -56,13 +57,33 @@ const recording = mostly(
   ),
 );
 const direction = some({ send: flag, recv: flag });
+const SETTINGS = {
+  gain: word(-60, 0, 0.5, 20),
+  mute: flag,
+  gate: fc.oneof(flag, number),
+  speech: fc.oneof(flag, number),
+  inbanddtmf: word(true, false, "detect", "send"),
+  hidedtmf: flag,
+};
+const streamOptions = some({
+  direction: word("in", "out", "both"),
+  format: word("l16", "l16", "pcmu", "pcma", "g722", "ilbc"),
+  samplerate: word(8000, 16000, 22050, 48000),
+  numchannels: word(1, 2),
+  to: word("self", "others", "all"),
+});
 
 function remoteFor(peer) {
   const { address, port } = peer.remote;
   return some({
     address: mostly(fc.constant(address), notAnAddress),
     port: fc.oneof(fc.constant(port), fc.constantFrom(port, 0, -1, 65536, NaN), notAPort),
-    codec: word(0, 8, 9),
+    codec: word(0, 8, 9, 97, "opus", "iLBC"),
+    pt: word(96, 97, 101, 111),
+    ptime: word(10, 20, 30, 40, 50, 60),
+    ilbcmode: word(20, 30),
+    opus: some({ bitrate: word(6000, 128000), complexity: word(0, 10), fec: flag }),
+    comfortnoise: flag,
     rfc2833pt: number,
     rtcpmux: flag,
   });
@@ -80,6 +101,13 @@ async function attempt(call) {
   }
 }
 
+/** Uses a stream for a few ticks. Too many at once is an error of the stream's. */
+function exercise(stream) {
+  stream.on("error", () => {});
+  if (stream.writable) stream.write(bytesOf(noise(100)).subarray(1));
+  setTimeout(() => stream.destroy(), 50);
+}
+
 describe("garbage options harm neither another call nor", () => {
   useEngine();
 
@@ -95,6 +123,7 @@ describe("garbage options harm neither another call nor", () => {
         dscp: number,
         markers: flag,
         dtmfduration: word("fixed", "source"),
+        ...SETTINGS,
       });
       let opened = 0;
       await forAll([params], 300, async (value) => {
@@ -124,6 +153,9 @@ describe("garbage options harm neither another call nor", () => {
             bargeinpoweraveragepackets: number,
           }),
         ),
+        configure: some({ ...SETTINGS, coach: word(false) }),
+        createReadStream: streamOptions,
+        createWriteStream: streamOptions,
         dtmf: mostly(fc.string()),
         mix: mostly(fc.constant(other)).map((value) => (value === other ? other.channel : value)),
         ...Object.fromEntries(
@@ -137,7 +169,8 @@ describe("garbage options harm neither another call nor", () => {
       const accepted = new Set();
       await forAll([anyCall], 2000, async ([name, argument]) => {
         const result = await attempt(() => leg.channel[name](argument));
-        expect(result).to.be.oneOf([true, false, undefined]);
+        if (result instanceof Stream) exercise(result);
+        else expect(result).to.be.oneOf([true, false, undefined]);
         if (result) accepted.add(name);
         await sleep(1);
       });

@@ -198,6 +198,7 @@ describe("a channel", () => {
         resumeplay: [],
         record: [options],
         playrecord: [{ soup, record: options }],
+        configure: [{ mute: true }],
       };
       const expectRefusals = async () => {
         for (const [name, args] of Object.entries(calls))

@@ -50,8 +50,14 @@ describe("the package", function () {
       export async function answer(): Promise<number> {
         const channel: Channel = await projectrtp.openchannel({ remote: { address: "::1", port: 2 } });
         channel.em.on("close", ({ stats }) => stats.in.mos.toFixed(1));
-        // @ts-expect-error A codec is a number.
         channel.remote({ codec: "PCMU" });
+        // @ts-expect-error There is no such codec.
+        channel.remote({ codec: "g729" });
+        const writer = channel.createReadStream({ samplerate: 16000 }).pipe(channel.createWriteStream());
+        const sent: boolean = await writer.mark("greeting");
+        channel.configure({ mute: sent, coach: channel });
+        // @ts-expect-error Only a write stream takes this rate.
+        channel.createReadStream({ samplerate: 44100 });
         // @ts-expect-error A recording needs a file.
         channel.record({});
         return projectrtp.stats().channel.available;

@@ -3,7 +3,7 @@ const path = require("node:path");
 const { expect } = require("chai");
 
 const { PCMA, join } = require("../../examples/phone");
-const { excerpt, expectSamples, noise, through } = require("../support/audio");
+const { excerpt, expectSamples, noise, padded, through } = require("../support/audio");
 const { useEngine } = require("../support/engine");
 const { tempPath } = require("../support/files");
 const { openLeg } = require("../support/leg");
@@ -25,8 +25,7 @@ async function expectToPlay(soup, parts, options) {
   const { stats } = await leg.close();
   await leg.peer.waitFor(stats.out.count);
 
-  const expected = join(parts);
-  expectSamples(leg.peer.heard, join([expected, new Int16Array((160 - (expected.length % 160)) % 160)]));
+  expectSamples(leg.peer.heard, padded(join(parts)));
   expectGapless(leg.peer.packets);
   expect(leg.log).to.deep.equal(["play start", "play end completed", "close requested"]);
 }
@@ -77,8 +76,8 @@ describe("play", () => {
     it("may name a file relative to the working directory", () =>
       expectToPlay({ files: [{ wav: path.relative(process.cwd(), first) }] }, [FIRST]));
 
-    it("skips missing files and entries in other formats", () => {
-      const files = [{ wav: tempPath() }, { wav: first, pcmu: second }, { g722: first }, { wav: second }];
+    it("skips missing files and unknown keys", () => {
+      const files = [{ wav: tempPath() }, { wav: first, pcmu: tempPath() }, { g729: first }, { wav: second }];
       return expectToPlay({ files }, [FIRST, SECOND]);
     });
 
@@ -136,7 +135,7 @@ describe("play", () => {
       const leg = await openLeg();
       leg.channel.play(LOOP);
       const soups = [undefined, {}, { files: [] }, { files: [{}] }, { files: [{ wav: tempPath() }] }];
-      for (const soup of [...soups, { files: [{ pcmu: first }] }]) expect(leg.channel.play(soup)).to.be.false;
+      for (const soup of [...soups, { files: [{ g729: first }] }]) expect(leg.channel.play(soup)).to.be.false;
       await leg.peer.waitFor(20);
       expectSamples(excerpt(leg.peer.heard, 0, 400), join([FIRST, FIRST]));
       expect(leg.log).to.deep.equal(["play start"]);

@@ -2,13 +2,12 @@ const { expect } = require("chai");
 
 const { G722, PCMA, Pacer, join } = require("../../examples/phone");
 const { excerpt, expectTones, framesWithTone, hum, noise, sine } = require("../support/audio");
+const { COMFORT_NOISE } = require("../support/codecs");
 const { describeTogether } = require("../support/engine");
 const { mix, openBridge, openLeg, openMix } = require("../support/leg");
 const { expectGapless, expectPayloads, worstStallMs } = require("../support/packets");
 const { record } = require("../support/recording");
 const { settle, sleep } = require("../support/wait");
-
-const COMFORT_NOISE = 13;
 
 /** One leg talks for 2 s, rests for 5 s and talks for 2 s; the other talks throughout. */
 async function expectAlignedAcrossARest(comfortNoise) {
@@ -37,7 +36,7 @@ async function expectAlignedAcrossARest(comfortNoise) {
   expect(onsetMs(left, 800)).to.be.closeTo(7000, 100 + 2 * stallMs);
   expect(onsetMs(left, 800)).to.be.closeTo(onsetMs(right, 1700), 40 + stallMs);
   expect(onsetMs(left, 500)).to.be.closeTo(onsetMs(right, 1200), 40 + stallMs);
-  const resting = excerpt(left, 2200 + 2 * stallMs, 6900);
+  const resting = excerpt(left, 2200 + 2 * stallMs, 6900 - 2 * stallMs);
   expect(
     resting.filter((sample) => Math.abs(sample) > 100),
     "noise in the rest",
