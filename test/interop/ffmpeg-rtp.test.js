@@ -5,43 +5,12 @@ const { expect } = require("chai");
 const { G722, PCMA, PCMU } = require("../../examples/phone");
 const { expectSamples, expectTones, hum, sine, through, voice } = require("../support/audio");
 const { useEngine } = require("../support/engine");
-const { bytesOf, ffmpeg, rawAudio } = require("../support/ffmpeg");
-const { tempFile } = require("../support/files");
+const { receiveFrom, sendTo } = require("../support/ffmpeg-rtp");
 const { openBridge, openLeg, openMix } = require("../support/leg");
-const { portRanges } = require("../support/ports");
 const { record } = require("../support/recording");
 const { settle, until } = require("../support/wait");
-const { deinterleave } = require("../support/wav");
 
-const ENCODERS = new Map([
-  [PCMU, "pcm_mulaw"],
-  [PCMA, "pcm_alaw"],
-  [G722, "g722"],
-]);
-
-/** A pair of ports for ffmpeg; no child engine runs in these tests. */
-async function ffmpegPort() {
-  return (await portRanges()).child.start;
-}
-
-/** Has ffmpeg send audio to a channel in real time, in packets of up to `payloadBytes`. */
-async function sendTo({ channel }, codec, samples, payloadBytes) {
-  const url = `rtp://127.0.0.1:${channel.local.port}?localrtpport=${await ffmpegPort()}`;
-  const output = ["-c:a", ENCODERS.get(codec), "-packetsize", String(12 + payloadBytes), "-f", "rtp", url];
-  await ffmpeg(["-re", ...rawAudio(codec.sampleRate), "-i", "-", ...output], bytesOf(samples));
-}
-
-/** Points a channel at ffmpeg and resolves with the first 1.5 s that ffmpeg decodes. */
-async function receiveFrom({ channel }, codec) {
-  const port = await ffmpegPort();
-  const media = `m=audio ${port} RTP/AVP ${codec.payloadType}`;
-  const sdp = tempFile(
-    ["v=0", "o=- 0 0 IN IP4 127.0.0.1", "s=-", "c=IN IP4 127.0.0.1", "t=0 0", media, ""].join("\r\n"),
-  );
-  channel.remote({ address: "127.0.0.1", port, codec: codec.payloadType });
-  const input = ["-protocol_whitelist", "file,udp,rtp", "-analyzeduration", "1", "-f", "sdp", "-i", sdp];
-  return deinterleave(await ffmpeg([...input, "-t", "1.5", "-f", "s16le", "-"]))[0];
-}
+const packetsOf = (payloadBytes) => ["-packetsize", String(12 + payloadBytes)];
 
 describe("ffmpeg over RTP", () => {
   useEngine();
@@ -51,7 +20,7 @@ describe("ffmpeg over RTP", () => {
       const leg = await openLeg({ codec: G722 });
       const recording = await record(leg);
       const speech = voice(2000, 16000);
-      await sendTo(leg, G722, speech, payloadBytes);
+      await sendTo(leg, G722, speech, packetsOf(payloadBytes));
       await settle();
       expectSamples((await recording.finish()).left, through(G722, speech));
       expect(leg.channel.stats().in).to.include({ skip: 0, dropped: 0, malformed: 0 });
@@ -64,7 +33,7 @@ describe("ffmpeg over RTP", () => {
   ]) {
     it(`sends ${from.name} across a bridge to ${to.name}`, async () => {
       const [sender, { peer }] = await openBridge({ codec: from }, { codec: to });
-      await sendTo(sender, from, sine(1100, 1500, from.sampleRate), 160);
+      await sendTo(sender, from, sine(1100, 1500, from.sampleRate), packetsOf(160));
       await until(() => peer.heard.length >= 1.5 * to.sampleRate, "all the audio");
       expectTones(peer.heard, to.sampleRate, [1100]);
     });
