@@ -7,6 +7,7 @@ mod codec;
 mod conceal;
 mod dot;
 pub mod dtmf;
+mod fir;
 pub mod g711;
 mod g722;
 pub mod ilbc;

@@ -14,6 +14,9 @@ use crate::datagrams::Datagrams;
 /// The most G.711 or G.722 that one datagram holds.
 const LONGEST_PACKET: Micros = 186 * MS;
 
+/// Converts a payload without decoding it.
+type ByteForByte = fn(&[u8], &mut [u8]);
+
 /// What a channel keeps while the audio forwarded to it has to be decoded.
 pub struct Transcoder {
     decoding: Decoding,
@@ -55,11 +58,11 @@ fn forward_audio(
 ) {
     let whole = fits(codec, timing.duration, route.formats);
     let (payload, to) = (arrival.packet.payload, route.formats.codec);
-    let convert: Option<fn(&[u8], &mut [u8])> = match (codec, to) {
+    let convert: Option<ByteForByte> = match (codec, to) {
         _ if !whole || transcoder.as_ref().is_some_and(|transcoder| transcoder.recut.is_some()) => None,
         _ if codec == to => Some(|payload, room| _ = copy(payload, room)),
-        (Codec::Pcmu, Codec::Pcma) => Some(|payload, room| g711::ulaw_to_alaw(payload, room)),
-        (Codec::Pcma, Codec::Pcmu) => Some(|payload, room| g711::alaw_to_ulaw(payload, room)),
+        (Codec::Pcmu, Codec::Pcma) => Some(g711::ulaw_to_alaw),
+        (Codec::Pcma, Codec::Pcmu) => Some(g711::alaw_to_ulaw),
         _ => None,
     };
     if let Some(convert) = convert {

@@ -158,10 +158,12 @@ impl Channel {
     pub(super) fn provision(&mut self, company: Company) {
         let Settings { detect_tones, .. } = self.settings;
         if self.direction.recv && (company.mixing || company.tapped || self.listens() || self.is_tapped()) {
-            // Tones that are relayed as digits must not be heard as well.
-            let remove = company.hides_tones || (detect_tones && company.mixed);
-            let tones =
-                if remove { Some(ToneMode::Remove) } else { detect_tones.then_some(ToneMode::Detect) };
+            let tones = match (detect_tones, company.hides_tones) {
+                // Tones that are relayed as digits must not be heard as well.
+                (true, _) if company.mixed => Some(ToneMode::Remove),
+                (_, true) => Some(ToneMode::Hide),
+                _ => detect_tones.then_some(ToneMode::Detect),
+            };
             let rate = self.rate();
             self.playout.get_or_insert_with(|| Box::new(Playout::new(rate))).provision(rate, tones);
         } else {

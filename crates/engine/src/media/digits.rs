@@ -11,7 +11,12 @@ use crate::{Event, PlayEnd, Warning};
 /// The length given to a press that was heard as a tone, whose end is not known when it is relayed.
 const TONE_PRESS: Micros = 100 * MS;
 
+/// An event this soon after the same digit was heard as a tone is the same press, sent both ways.
+const ECHO_OF_TONE: Micros = 300 * MS;
+
 pub struct Keypad {
+    /// The last press heard as a tone, and when, until an event has matched it.
+    tone: Option<(Digit, Micros)>,
     receiver: Receiver,
     /// Relayed digits last as long as they were pressed.
     follows: bool,
@@ -21,7 +26,7 @@ pub struct Keypad {
 
 impl Keypad {
     pub fn new(follows: bool) -> Self {
-        Self { receiver: Receiver::default(), follows, tone_position: 0 }
+        Self { tone: None, receiver: Receiver::default(), follows, tone_position: 0 }
     }
 }
 
@@ -35,12 +40,18 @@ impl Channel {
             arrival.packet.payload,
             clock_rate,
         )?;
+        let echoes =
+            |&mut (digit, at): &mut (Digit, Micros)| digit == key.digit && cx.now - at < ECHO_OF_TONE;
+        if key.pressed && self.keypad.tone.take_if(echoes).is_some() {
+            return None;
+        }
         self.handle_key(key, cx)
     }
 
     /// The same, for a press found in the audio.
     pub(super) fn handle_tone(&mut self, cx: &mut Context) -> Option<Key> {
         let digit = self.playout.as_mut()?.take_digit().filter(|_| self.settings.detect_tones)?;
+        self.keypad.tone = Some((digit, cx.now));
         self.handle_key(Key { digit, pressed: true, duration: TONE_PRESS, released: true }, cx)
     }
 

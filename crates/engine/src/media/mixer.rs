@@ -11,6 +11,9 @@ use super::chorus::{self, Chorus};
 use super::{Channel, Context, Frame, frame_len};
 use crate::Audience;
 
+/// A frame at the highest rate.
+const SILENCE: [i16; 960] = [0; 960];
+
 #[derive(Default)]
 pub struct Mixer {
     buses: Vec<Bus>,
@@ -38,6 +41,8 @@ struct Census {
     present: usize,
     real: usize,
     arrived: Micros,
+    /// A tone in the mix is to be kept out of recordings and readers.
+    secret: bool,
 }
 
 impl Mixer {
@@ -74,7 +79,7 @@ impl Mixer {
     }
 
     fn gather(&mut self, members: &mut [Channel], cx: &mut Context) -> Census {
-        let mut census = Census { present: 0, real: 0, arrived: cx.now };
+        let mut census = Census { present: 0, real: 0, arrived: cx.now, secret: false };
         self.buses.iter_mut().for_each(|bus| bus.voices.fill(0));
         for member in members {
             cx.subject = member.id;
@@ -93,6 +98,7 @@ impl Mixer {
             if let Some(frame) = prompt(Audience::Others) {
                 seat.whisper(frame);
             }
+            census.secret |= member.playout.as_ref().is_some_and(|playout| playout.is_secret());
             census.present += usize::from(seat.gives.is_some());
             census.real += usize::from(seat.gives == Some(true));
             census.arrived = input.map_or(census.arrived, |frame| frame.arrived.min(census.arrived));
@@ -142,6 +148,7 @@ impl Mixer {
                 None => route.send_frame(samples, &mut cx.outbox),
             }
         }
+        let samples = if census.secret { &SILENCE[..samples.len()] } else { samples };
         member.tap(audible.then_some(Frame { samples, real, arrived: census.arrived }), false, cx);
     }
 }

@@ -42,13 +42,15 @@ pub struct Slice {
     pub exact: Vec<i16>,
     /// The same, with its joins to concealed or skipped audio smoothed.
     pub smooth: Vec<i16>,
+    /// `smooth` holds a tone that must not reach a recording by way of the mix.
+    pub secret: bool,
     arrived: Micros,
 }
 
 impl Slice {
     pub fn new(rate: u32) -> Self {
         let frame = vec![0; frame_len(rate)];
-        Self { state: State::Absent, exact: frame.clone(), smooth: frame, arrived: 0 }
+        Self { state: State::Absent, exact: frame.clone(), smooth: frame, secret: false, arrived: 0 }
     }
 }
 
@@ -113,8 +115,9 @@ impl Playout {
     pub fn advance(&mut self, step: Step, formats: &Formats, stats: &Shared, cx: &mut Context) -> bool {
         let due = step != Step::Surplus || self.buffer.overfull(self.decoded.duration());
         self.slice.state = if due { self.produce(step, formats, stats, cx) } else { State::Absent };
-        self.slice.arrived = self.arrived;
-        let advanced = matches!(self.slice.state, State::Received | State::Lost);
+        (self.slice.arrived, self.slice.secret) = (self.arrived, false);
+        let advanced = matches!(self.slice.state, State::Received | State::Lost)
+            || (step == Step::Drain && self.tones.as_ref().is_some_and(|watch| watch.holds_audio()));
         if let Some(watch) = &mut self.tones
             && (advanced || matches!(step, Step::Live { .. }))
         {
@@ -126,6 +129,11 @@ impl Playout {
     /// A digit that was heard as a tone.
     pub fn take_digit(&mut self) -> Option<Digit> {
         self.tones.as_mut()?.take_digit()
+    }
+
+    /// Whether the frame for listeners must be kept out of recordings and readers.
+    pub fn is_secret(&self) -> bool {
+        self.slice.secret
     }
 
     /// The frame for listeners.

@@ -51,6 +51,9 @@ impl Prompt {
     /// plays on unheard, but a stream waits.
     pub(super) fn advance(&mut self, rate: u32, taken: bool, cx: &mut Context) -> bool {
         self.frame.clear();
+        if let Source::Stream(writer) = &mut self.source {
+            writer.prefer_rate(rate);
+        }
         let from = self.source.rate();
         let samples = &mut cx.scratch.decoded[..frame_len(from)];
         let feed = match &mut self.source {

@@ -18,14 +18,17 @@ const EVENT_MUTE_FRAMES: u32 = 3;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ToneMode {
     Detect,
-    /// Detect, and replace with silence.
+    /// Detect, and replace with silence for recordings and readers.
+    Hide,
+    /// The same, and for listeners too.
     Remove,
 }
 
 pub struct ToneWatch {
     rate: u32,
+    mode: ToneMode,
     detector: Detector,
-    /// Empty unless tones are removed.
+    /// Empty if tones are only detected.
     delayed: VecDeque<Slice>,
     /// Frames still to be removed.
     muting: u32,
@@ -36,13 +39,14 @@ pub struct ToneWatch {
 impl ToneWatch {
     pub fn new(rate: u32, mode: ToneMode) -> Self {
         let (detector, delayed) = (Detector::new(rate), VecDeque::new());
-        let mut watch = Self { rate, detector, delayed, muting: 0, since_event: u32::MAX, digit: None };
+        let mut watch = Self { rate, mode, detector, delayed, muting: 0, since_event: u32::MAX, digit: None };
         watch.set_mode(mode);
         watch
     }
 
     pub fn set_mode(&mut self, mode: ToneMode) {
-        let frames = if mode == ToneMode::Remove { DELAY_FRAMES } else { 0 };
+        let frames = if mode == ToneMode::Detect { 0 } else { DELAY_FRAMES };
+        self.mode = mode;
         self.delayed.resize_with(frames, || Slice::new(self.rate));
     }
 
@@ -73,11 +77,19 @@ impl ToneWatch {
             self.muting -= u32::from(matches!(slice.state, State::Received | State::Absent));
             for slice in self.delayed.iter_mut().chain([&mut *slice]) {
                 slice.exact.fill(0);
-                slice.smooth.fill(0);
+                match self.mode {
+                    ToneMode::Remove => slice.smooth.fill(0),
+                    _ => slice.secret = true,
+                }
             }
         }
         std::mem::swap(slice, &mut self.delayed[0]);
         self.delayed.rotate_left(1);
+    }
+
+    /// Whether any audio that was sent is being held back.
+    pub fn holds_audio(&self) -> bool {
+        self.delayed.iter().any(|slice| matches!(slice.state, State::Received | State::Lost))
     }
 
     pub fn take_digit(&mut self) -> Option<Digit> {

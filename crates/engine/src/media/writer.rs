@@ -60,6 +60,15 @@ impl Writer {
         self.resampler.rates().1
     }
 
+    /// Follows a change of codec, but only between two runs of audio, where no sample is lost by it.
+    pub(super) fn prefer_rate(&mut self, to: u32) {
+        if to != self.rate() && self.unsent() == 0 {
+            (self.resampler, self.run) = (Resampler::new(self.resampler.rates().0, to), (0, 0));
+            self.resampler.reset_aligned();
+            self.input.resize(self.input.len().max(self.resampler.delay() + 1), 0);
+        }
+    }
+
     pub(super) fn apply(&mut self, command: WriterCommand, cx: &mut Context) {
         match command {
             WriterCommand::Mark(position) => self.marks.push_back(position),

@@ -60,7 +60,7 @@ fn command(rig: &mut Rig, phone: usize, verb: u8, other: usize) {
             let ptime = (other >= 28).then(|| other as u32 / 10 * 10 - 10);
             Command::Remote(Remote { ptime, ..remote(phone, CODECS[other % CODECS.len()]) })
         }
-        5 => Command::Direction(Direction { send: other % 4 != 0, recv: other % 4 != 1 }),
+        5 => Command::Direction(Direction { send: other % 4 != 2, recv: other % 4 != 1 }),
         6 => Command::Dtmf(Digit::from_char('1').into_iter().collect()),
         7 => Command::PausePlay(other < 32),
         8 => Command::FinishRecord("call.wav".into()),
