@@ -27,6 +27,8 @@ const MAX_QUEUED: usize = 4096;
 const MESSAGES_PER_PASS: usize = 64;
 /// With this many packets waiting for commands, they go ahead.
 const MAX_DEFERRED: usize = 4096;
+/// Waking JavaScript costs as much as several frames do, so under load slots share a batch for this long.
+const FRAME_BATCH: Micros = 4 * MS;
 
 pub(crate) enum Message {
     Open {
@@ -125,13 +127,25 @@ struct Worker {
     messages: Receiver<Message>,
     importing: Option<Receiver<Parcel>>,
     outlets: Outlets,
+    frames_sent: Micros,
 }
 
 impl Worker {
     fn new(io: Box<dyn Io>, origin: Instant, messages: Receiver<Message>, outlets: Outlets) -> Self {
         let switch = Switch::new(origin.elapsed().as_micros() as Micros);
         let (inbox, spare) = Default::default();
-        Self { io, sockets: HashMap::new(), switch, origin, inbox, spare, messages, importing: None, outlets }
+        Self {
+            io,
+            sockets: HashMap::new(),
+            switch,
+            origin,
+            inbox,
+            spare,
+            messages,
+            importing: None,
+            outlets,
+            frames_sent: 0,
+        }
     }
 
     fn run(mut self, rung: &AtomicBool) {
@@ -145,7 +159,7 @@ impl Worker {
             self.io.send(self.switch.outbox());
             let origin = self.origin;
             self.switch.run_due(self.now(), &mut || origin.elapsed().as_nanos() as u64);
-            self.flush();
+            self.flush(false);
 
             // From here on nothing reads the bell before the wait, so a new message is sure to end it.
             rung.swap(false, Ordering::SeqCst);
@@ -218,17 +232,20 @@ impl Worker {
     }
 
     /// Sends what the switch has made. Sockets close, and streams get their frames, before a channel's last
-    /// event leaves.
-    fn flush(&mut self) {
+    /// event leaves. Unless `urgent`, frames may wait for those of the next slots.
+    fn flush(&mut self, urgent: bool) {
         self.io.send(self.switch.outbox());
         while let Some(port) = self.switch.take_released_port() {
             self.io.detach(port, &mut self.inbox);
             self.sockets.remove(&port);
         }
-        if !self.switch.frames().is_empty() {
+        let notices = self.switch.take_notices();
+        let last_of_batch = self.switch.next_due() > self.frames_sent + FRAME_BATCH;
+        if !self.switch.frames().is_empty() && (urgent || notices.is_some() || last_of_batch) {
             self.outlets.frames.add(self.switch.frames());
+            self.frames_sent = self.now();
         }
-        if let Some(notices) = self.switch.take_notices() {
+        if let Some(notices) = notices {
             drop(self.outlets.notices.send(notices));
         }
     }
@@ -242,7 +259,7 @@ impl Worker {
 
     fn export(&mut self, channels: &[ChannelId]) -> Parcel {
         // Events made here must leave before the next worker can make any.
-        self.flush();
+        self.flush(true);
         let mut parcel = Parcel::default();
         parcel.groups.extend(channels.iter().filter_map(|&id| self.switch.extract(id)));
         for port in parcel.groups.iter().flat_map(Group::ports) {

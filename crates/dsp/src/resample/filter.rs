@@ -18,8 +18,6 @@ const BETA: f64 = 6.2;
 const MAX_PHASES: usize = 4096;
 /// Input samples converted to float at a time.
 pub const BLOCK: usize = 160;
-/// Whole ratios up to this, which are all those between calls' rates, take the fast paths.
-pub const MAX_WHOLE_RATIO: usize = 6;
 /// Filters between these rates are built once for the process.
 const SHARED_RATES: [u32; 4] = [8000, 16000, 24000, 48000];
 
@@ -94,7 +92,7 @@ impl Filter {
     }
 
     /// Raises the rate by a whole number: each phase is a plain filter over the input.
-    pub fn multiply<S: Sample>(
+    pub fn multiply<S: Sample, const UP: usize>(
         &self,
         window: &[f32],
         count: usize,
@@ -102,36 +100,42 @@ impl Filter {
         out: &mut [S],
     ) -> usize {
         let inputs = count.saturating_sub(*ahead);
-        for (first, out) in (0..inputs).step_by(GROUP).zip(out.chunks_mut(GROUP * self.up)) {
-            for phase in 0..self.up {
-                let mut sums = [0.0; GROUP];
-                accumulate(self.row(phase), &window[*ahead + first..], &mut sums);
-                store(&sums, inputs - first, out.iter_mut().skip(phase).step_by(self.up));
+        for (first, out) in (0..inputs).step_by(GROUP).zip(out.chunks_mut(GROUP * UP)) {
+            let mut sums = [[0.0; GROUP]; UP];
+            for (phase, sums) in sums.iter_mut().enumerate() {
+                accumulate(self.row(phase), &window[*ahead + first..], sums);
             }
+            let woven: [[f32; UP]; GROUP] =
+                std::array::from_fn(|at| std::array::from_fn(|phase| sums[phase][at]));
+            store(&woven.as_flattened()[..(inputs - first).min(GROUP) * UP], out);
         }
         *ahead += inputs;
-        inputs * self.up
+        inputs * UP
     }
 
-    /// Lowers the rate by a whole number: a sum of plain filters, each over every `down`th input.
-    pub fn divide<S: Sample>(&self, window: &[f32], count: usize, ahead: &mut usize, out: &mut [S]) -> usize {
-        let outputs = count.saturating_sub(*ahead).div_ceil(self.down);
+    /// Lowers the rate by a whole number: a sum of plain filters, each over every `DOWN`th input.
+    pub fn divide<S: Sample, const DOWN: usize>(
+        &self,
+        window: &[f32],
+        count: usize,
+        ahead: &mut usize,
+        out: &mut [S],
+    ) -> usize {
+        let outputs = count.saturating_sub(*ahead).div_ceil(DOWN);
         let (mut taps, mut input) = ([0.0; SPAN], [0.0; SPAN + BLOCK / 2]);
         let mut sums = [[0.0; GROUP]; BLOCK / 2 / GROUP];
-        let every = |to: &mut [f32], from: &[f32]| {
-            to.iter_mut().zip(from.chunks(self.down)).for_each(|(to, from)| *to = from[0]);
+        let every = |to: &mut [f32], from: &[f32], part: usize| {
+            to.iter_mut().zip(from.as_chunks::<DOWN>().0).for_each(|(to, from)| *to = from[part]);
         };
-        for part in (0..self.down).filter(|_| outputs > 0) {
-            every(&mut taps, &self.rows[part..]);
-            every(&mut input, &window[*ahead + part..]);
+        for part in (0..DOWN).filter(|_| outputs > 0) {
+            every(&mut taps, &self.rows, part);
+            every(&mut input, &window[*ahead..], part);
             for (first, sums) in (0..outputs).step_by(GROUP).zip(&mut sums) {
                 accumulate(&taps, &input[first..], sums);
             }
         }
-        for ((first, sums), out) in (0..outputs).step_by(GROUP).zip(&sums).zip(out.chunks_mut(GROUP)) {
-            store(sums, outputs - first, out.iter_mut());
-        }
-        *ahead += outputs * self.down;
+        store(&sums.as_flattened()[..outputs], out);
+        *ahead += outputs * DOWN;
         outputs
     }
 
@@ -142,8 +146,8 @@ impl Filter {
     }
 }
 
-fn store<'a, S: Sample + 'a>(sums: &[f32; GROUP], count: usize, slots: impl Iterator<Item = &'a mut S>) {
-    slots.zip(sums).take(count).for_each(|(slot, &sum)| *slot = S::from_f32(sum));
+fn store<S: Sample>(sums: &[f32], out: &mut [S]) {
+    out.iter_mut().zip(sums).for_each(|(slot, &sum)| *slot = S::from_f32(sum));
 }
 
 fn gcd(a: usize, b: usize) -> usize {

@@ -9,7 +9,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use crate::fir::GROUP;
-use filter::{BLOCK, Filter, MAX_WHOLE_RATIO};
+use filter::{BLOCK, Filter};
 
 /// A sample type that can be resampled: `i16`, or `i32` for sums of up to 24 significant bits.
 pub trait Sample: Copy {
@@ -26,7 +26,8 @@ impl Sample for i16 {
 
     #[inline]
     fn from_f32(value: f32) -> Self {
-        (value + 0.5f32.copysign(value)) as i16
+        // Adding 1.5 × 2^23 leaves the rounded value in the low bits. Unlike a cast, that vectorises.
+        (value.clamp(-32768.0, 32767.0) + 12_582_912.0).to_bits() as i16
     }
 }
 
@@ -115,11 +116,16 @@ impl Resampler {
             for (slot, sample) in self.window[history..].iter_mut().zip(block) {
                 *slot = sample.to_f32();
             }
-            let (window, out) = (&self.window[..], &mut out[written..]);
+            let (window, count, out) = (&self.window[..], block.len(), &mut out[written..]);
+            // The ratios between the rates of calls have paths of their own.
             let made = match (filter.up, filter.down) {
-                (..=MAX_WHOLE_RATIO, 1) => filter.multiply(window, block.len(), &mut self.ahead, out),
-                (1, ..=MAX_WHOLE_RATIO) => filter.divide(window, block.len(), &mut self.ahead, out),
-                _ => filter.step(window, block.len(), &mut self.ahead, &mut self.phase, out),
+                (2, 1) => filter.multiply::<S, 2>(window, count, &mut self.ahead, out),
+                (3, 1) => filter.multiply::<S, 3>(window, count, &mut self.ahead, out),
+                (6, 1) => filter.multiply::<S, 6>(window, count, &mut self.ahead, out),
+                (1, 2) => filter.divide::<S, 2>(window, count, &mut self.ahead, out),
+                (1, 3) => filter.divide::<S, 3>(window, count, &mut self.ahead, out),
+                (1, 6) => filter.divide::<S, 6>(window, count, &mut self.ahead, out),
+                _ => filter.step(window, count, &mut self.ahead, &mut self.phase, out),
             };
             written += made.min(out.len());
             self.ahead -= block.len();
