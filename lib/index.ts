@@ -1,35 +1,29 @@
-import { checkString, wrongType } from "./channel/fields.js";
-import { LocalEngine, type Addresses } from "./channel/local-engine.js";
-import { checkRun, type EngineSettings } from "./channel/session-options.js";
+import { checkOpenArguments, checkString, Fields } from "./channel/fields.js";
+import { addresses, mediaRoot, running, setOpener, stats, stop } from "./channel/local.js";
 import { codecx, dtls, fileTools } from "./channel/tools.js";
-import type { Channel, ChannelListener, EngineStats, OpenOptions, RunOptions } from "./channel/types.js";
+import type { Channel, ChannelListener, OpenOptions, RunOptions } from "./channel/types.js";
+import { current, NodeInterface, ProxyInterface, ServerInterface } from "./cluster/facade.js";
 
 export type * from "./channel/stream-types.js";
 export type * from "./channel/types.js";
+export type * from "./cluster/types.js";
 
-const addresses: Addresses = { address: "127.0.0.1", privateaddress: "127.0.0.1" };
-let settings: EngineSettings | undefined;
-let engine: LocalEngine | undefined;
-
-/** The engine, started if need be: with `params`, or else as it last ran. */
-function running(params?: RunOptions): LocalEngine {
-  if (engine === undefined || engine.stopping) {
-    const next = params === undefined && settings !== undefined ? settings : checkRun(params);
-    engine = new LocalEngine(next, openchannel);
-    settings = next;
-  }
-  return engine;
+async function openchannel(params?: OpenOptions | ChannelListener, cb?: ChannelListener): Promise<Channel> {
+  const [options, listener] = checkOpenArguments(params, cb);
+  const forcelocal = Fields.of(options, "params", "").boolean("forcelocal");
+  if (current.server?.active === true && forcelocal !== true) return current.server.openchannel(options, listener);
+  const channel = running().open(options, addresses);
+  if (listener !== undefined) channel.em.on("all", listener);
+  return channel;
 }
 
-function openchannel(params?: OpenOptions | ChannelListener, cb?: ChannelListener): Promise<Channel> {
-  return new Promise((resolve) => {
-    const [options, listener] = typeof params === "function" ? [undefined, params] : [params, cb ?? undefined];
-    if (listener !== undefined && typeof listener !== "function") throw wrongType("cb", "a function", listener);
-    const channel = running().open(options, addresses);
-    if (listener !== undefined) channel.em.on("all", listener);
-    resolve(channel);
-  });
-}
+setOpener(openchannel);
+const server = new ServerInterface();
+// Through the object, so that a caller who wraps its methods sees the node's calls too.
+const node: NodeInterface = new NodeInterface({
+  openchannel: (params, listener) => projectrtp.openchannel(params, listener),
+  stats: () => projectrtp.stats(),
+});
 
 export const projectrtp = {
   /** Starts the engine. Does nothing while it is running. */
@@ -37,17 +31,21 @@ export const projectrtp = {
     running(params ?? {});
   },
 
-  /** Closes every channel, waits at most 5 s for them, and stops the engine. */
-  shutdown(): Promise<void> {
-    return engine?.shutdown() ?? Promise.resolve();
+  /** Closes every channel, waits at most 5 s for them, and stops the engine, the server and the node. */
+  async shutdown(): Promise<void> {
+    const { server, node } = current;
+    await Promise.all([server?.closeChannels("shutdown"), stop()]);
+    node?.destroy();
+    await server?.destroy();
   },
 
-  stats(): EngineStats {
-    const channel = { current: 0, available: 0, totalcreated: 0, totalclosed: 0 };
-    return engine?.stats() ?? { channel, workercount: 0 };
-  },
+  /** The figures of this process's own engine. */
+  stats,
 
-  /** Opens a channel; `cb` gets its events. Starts the engine if `run()` has not. */
+  /**
+   * Opens a channel; `cb` gets its events. It is on a node while a control server is active, and otherwise
+   * in this process, whose engine is started if `run()` has not done so.
+   */
   openchannel,
 
   /** Sets the address that later channels report in `local.address`. */
@@ -55,12 +53,15 @@ export const projectrtp = {
     addresses.address = checkString(address, "address");
   },
 
-  /** Sets the address that later channels report in `local.privateaddress`. */
+  /** Sets the address that later channels report in `local.privateaddress`, and that trunks come to. */
   setprivateaddress(address: string): void {
     addresses.privateaddress = checkString(address, "address");
   },
 
+  server,
+  node,
+  proxy: new ProxyInterface(server, node),
   codecx,
   dtls,
-  ...fileTools(() => settings?.native.mediaRoot),
+  ...fileTools(mediaRoot),
 };

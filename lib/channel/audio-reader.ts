@@ -2,8 +2,15 @@ import { Readable } from "node:stream";
 
 import type { AudioReader, ReaderOptions } from "./stream-types.js";
 
-/** The most frames kept for a consumer that has stopped reading: 5 s. */
-const MAX_UNREAD_FRAMES = 250;
+/** Where a reader's frames come from. */
+export interface ReaderSource {
+  /** The most frames kept for a consumer that has stopped reading. */
+  readonly limit: number;
+  /** The consumer wants more. */
+  demand?(): void;
+  /** Stops the frames. */
+  detach(): void;
+}
 
 /** A read stream. It is fed from outside, in real time, so it cannot slow its source down. */
 export class FrameReader extends Readable implements AudioReader {
@@ -14,32 +21,31 @@ export class FrameReader extends Readable implements AudioReader {
   readonly readerId: number;
   dropped = 0;
 
-  readonly #detach: () => void;
+  readonly #source: ReaderSource;
 
-  /** `detach` stops the frames. */
-  constructor(readerId: number, options: Required<ReaderOptions>, detach: () => void) {
+  constructor(readerId: number, options: Required<ReaderOptions>, source: ReaderSource) {
     super();
     this.direction = options.direction;
     this.format = options.format;
     this.samplerate = options.samplerate;
     this.numchannels = options.numchannels;
     this.readerId = readerId;
-    this.#detach = detach;
+    this.#source = source;
   }
 
   /** Takes a copy of the next frame. `lost` frames were dropped on the way here. */
   addFrame(frame: Uint8Array, lost: number): void {
     this.dropped += lost;
-    if (this.readableLength >= MAX_UNREAD_FRAMES * frame.length) this.dropped += 1;
+    if (this.readableLength >= this.#source.limit * frame.length) this.dropped += 1;
     else this.push(Buffer.from(frame));
   }
 
   override _read(): void {
-    // Frames come when the call makes them.
+    this.#source.demand?.();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.#detach();
+    this.#source.detach();
     if (error !== null || this.readableEnded) return done(error);
     // Node never ends a destroyed stream, but callers stop a reader this way and then wait for `end`.
     process.nextTick(() => {

@@ -1,5 +1,7 @@
 // Reads a caller's options, whatever they turn out to be. `null` and `undefined` mean "absent".
 
+import type { ChannelListener } from "./types.js";
+
 /** An options object, with the path by which errors name its keys. */
 export class Fields {
   readonly #values: Record<string, unknown>;
@@ -73,6 +75,13 @@ export function isObject(value: unknown): value is Record<string, unknown> {
 export function checkString(value: unknown, name: string): string {
   if (typeof value === "string") return value;
   throw wrongType(name, "a string", value);
+}
+
+/** Sorts out `(options, listener)` and `(listener)`. */
+export function checkOpenArguments(params: unknown, cb: unknown): [unknown, ChannelListener | undefined] {
+  const [options, listener] = typeof params === "function" ? [undefined, params] : [params, cb ?? undefined];
+  if (listener !== undefined && typeof listener !== "function") throw wrongType("cb", "a function", listener);
+  return [options, listener as ChannelListener | undefined];
 }
 
 export function wrongType(name: string, wanted: string, value: unknown): TypeError {

@@ -1,3 +1,7 @@
+import type { EventEmitter } from "node:events";
+
+import type { Channel } from "./types.js";
+
 /** Runs code that calls a caller's listeners. What they throw becomes an uncaught exception, but costs no
  * other listener or channel its turn. */
 export function isolated(work: () => void): void {
@@ -7,5 +11,14 @@ export function isolated(work: () => void): void {
     process.nextTick(() => {
       throw error;
     });
+  }
+}
+
+/** Sends an event to `all`, unless it is a warning, and then to the listeners of its action. */
+export function emitEvent<T extends { action: string }>(em: Channel["em"], event: T): void {
+  if (event.action !== "warning") isolated(() => (em as EventEmitter).emit("all", event));
+  // A node may name any action, and an unheard `error` would throw.
+  if (event.action !== "all" && (em as EventEmitter).listenerCount(event.action) > 0) {
+    isolated(() => (em as EventEmitter).emit(event.action, event));
   }
 }

@@ -5,18 +5,17 @@ import type { FrameReader } from "./audio-reader.js";
 import { changeSettings } from "./audio-settings.js";
 import type { WriterSignal } from "./audio-writer.js";
 import { checkString, Fields, wrongType } from "./fields.js";
-import { isolated } from "./listeners.js";
-import { LocalStreams, refusedReader, refusedWriter } from "./local-streams.js";
+import { emitEvent } from "./listeners.js";
+import { LocalStreams } from "./local-streams.js";
 import { checkPlayRecord, checkRecord, checkSoup, type MediaContext } from "./media-options.js";
 import type { NativeEngine, NativeEvent, NativeRemote, NativeSettings, NativeStats } from "./native.js";
+import { NOT_ACCEPTING, refusedReader, refusedWriter } from "./refused-streams.js";
 import { checkRemote } from "./remote-options.js";
 import { checkDirection, type OpenSettings } from "./session-options.js";
 import { closeStats, liveStats } from "./stats.js";
 import { checkReader, checkWriter } from "./stream-options.js";
 import type { AudioReader, AudioWriter } from "./stream-types.js";
 import type { Channel, ChannelEvents, ChannelStats, LocalDescription } from "./types.js";
-
-const NOT_ACCEPTING = "channel not accepting";
 
 /** What a channel needs from the engine that it runs on. */
 export interface ChannelHost {
@@ -171,10 +170,22 @@ export class LocalChannel implements Channel {
   static deliver(channel: LocalChannel, { channel: _handle, writer, stats, ...fields }: NativeEvent): void {
     if (writer !== undefined) return channel.#streams?.signal(writer, fields.event as WriterSignal);
     if (stats !== undefined) channel.#streams?.end();
-    const event = stats === undefined ? fields : { ...fields, stats: closeStats(stats) };
-    for (const name of event.action === "warning" ? [event.action] : ["all", event.action]) {
-      isolated(() => (channel.em as EventEmitter).emit(name, event));
-    }
+    emitEvent(channel.em, stats === undefined ? fields : { ...fields, stats: closeStats(stats) });
+  }
+
+  /** Does to one channel what `mix` does, for a partner on another node. */
+  static enterMix(channel: LocalChannel): void {
+    channel.#command((native, handle) => native.enterMix(handle));
+  }
+
+  /** Joins two channels' groups without telling either. */
+  static merge(a: LocalChannel, b: LocalChannel): boolean {
+    return b.#open && a.#command((native, handle) => native.merge(handle, b.#handle));
+  }
+
+  /** A number that the members of a group share. `undefined` once the channel is closed. */
+  static group(channel: LocalChannel): number | undefined {
+    return channel.#open ? channel.#host.native.group(channel.#handle) : undefined;
   }
 
   static #check(value: unknown, name: string): LocalChannel {

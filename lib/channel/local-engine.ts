@@ -3,7 +3,7 @@ import { randomInt } from "node:crypto";
 import type { FrameReader } from "./audio-reader.js";
 import { LocalChannel, type ChannelHost } from "./local-channel.js";
 import { deliverFrames } from "./local-streams.js";
-import { addon, type NativeEngine, type NativeEvent, type NativeTotals } from "./native.js";
+import { addon, type NativeEngine, type NativeEvent, type NativeTotals, type NativeTrunk } from "./native.js";
 import { checkOpen, type EngineSettings } from "./session-options.js";
 import type { Channel, EngineStats } from "./types.js";
 
@@ -47,11 +47,11 @@ export class LocalEngine implements ChannelHost {
     return this.#shutdown !== undefined;
   }
 
-  open(options: unknown, addresses: Addresses): LocalChannel {
+  open(options: unknown, addresses: Addresses, trunk?: NativeTrunk): LocalChannel {
     const settings = checkOpen(options, this.#dscp);
     const icepwd = settings.icepwd ?? icePassword();
     const dtls = { fingerprint: addon().fingerprint(), enabled: false, icepwd };
-    const { channel: handle, port, ssrc } = this.native.open(settings.native);
+    const { channel: handle, port, ssrc } = this.native.open({ ...settings.native, trunk });
     const channel = new LocalChannel(this, handle, settings, { port, ssrc, icepwd, ...addresses, dtls });
     this.#channels.set(handle, channel);
     return channel;

@@ -2,9 +2,12 @@ import { FrameReader } from "./audio-reader.js";
 import { PacedWriter, type WriterSignal } from "./audio-writer.js";
 import { isolated } from "./listeners.js";
 import type { NativeEngine } from "./native.js";
+import { refusedReader } from "./refused-streams.js";
 import type { ReaderOptions, WriterOptions } from "./stream-types.js";
 
 const MAX_READERS = 16;
+/** The frames kept for a consumer that has stopped reading: 5 s. */
+const MAX_UNREAD_FRAMES = 250;
 /** A record is three 32-bit numbers (reader, frames dropped before it, length), then the frame. */
 const RECORD_HEADER = 12;
 
@@ -16,15 +19,6 @@ export function deliverFrames(records: Buffer, readers: ReadonlyMap<number, Fram
     at = start + records.readUInt32LE(at + 8);
     isolated(() => reader?.addFrame(records.subarray(start, at), lost));
   }
-}
-
-export function refusedReader(options: Required<ReaderOptions>, cause: string): FrameReader {
-  return new FrameReader(0, options, () => undefined).destroy(new Error(`createReadStream: ${cause}`));
-}
-
-export function refusedWriter(options: Required<WriterOptions>, cause: string): PacedWriter {
-  const sink = { id: 0, write: () => 0, command: () => undefined };
-  return new PacedWriter(options, sink).destroy(new Error(`createWriteStream: ${cause}`));
 }
 
 /** The streams of one local channel. */
@@ -49,11 +43,12 @@ export class LocalStreams {
       return refusedReader(options, `a channel can have at most ${MAX_READERS} readers`);
     }
     const id = this.#native.addReader(this.#handle, options);
-    const reader = new FrameReader(id, options, () => {
+    const detach = (): void => {
       this.#readers.delete(reader);
       this.#allReaders.delete(id);
       if (this.#attached) this.#native.removeReader(this.#handle, id);
-    });
+    };
+    const reader = new FrameReader(id, options, { limit: MAX_UNREAD_FRAMES, detach });
     this.#readers.add(reader);
     this.#allReaders.set(id, reader);
     return reader;

@@ -41,7 +41,15 @@ export interface NativeSettings {
   readonly hideTones: boolean;
 }
 
+export interface NativeTrunk {
+  sendKey: Buffer;
+  receiveKey: Buffer;
+  /** It carries what is said to it by a coach, and nothing else. */
+  privateLine: boolean;
+}
+
 export interface NativeOpen {
+  trunk?: NativeTrunk;
   remote: NativeRemote | undefined;
   send: boolean;
   recv: boolean;
@@ -118,6 +126,8 @@ export interface NativeWriter {
 export interface NativeEngine {
   stop(): void;
   totals(): NativeTotals;
+  /** The milliseconds that each worker has spent at work. */
+  busyTimes(): number[];
   takeEvents(): NativeEvent[];
   takeFrames(): Buffer | null;
   fileExists(path: string): boolean;
@@ -130,6 +140,9 @@ export interface NativeEngine {
   echo(channel: number): void;
   dtmf(channel: number, digits: string): void;
   mix(channel: number, other: number): void;
+  enterMix(channel: number): void;
+  merge(channel: number, other: number): void;
+  group(channel: number): number;
   unmix(channel: number): void;
   play(channel: number, play: NativePlay, thenRecord?: NativeRecord): void;
   stopPlay(channel: number): void;

@@ -33,6 +33,13 @@ export function liveStats(native: NativeStats): ChannelStats {
   return { ...stats, in: { ...stats.in, malformed, strangers, jitterms, bufferms, concealed } };
 }
 
+/** What stands for the figures of a channel whose node has taken them with it. */
+export function noStats(): { close: CloseStats; live: ChannelStats } {
+  const counts = { received: 0, dropped: 0, lost: 0, expected: 0, malformed: 0, strangers: 0, concealed: 0, sent: 0 };
+  const zeroes = { ...counts, jitterUs: 0, clockRate: 0, bufferUs: 0, ticks: 0, tickTotalNs: 0, tickMaxNs: 0 };
+  return { close: closeStats(zeroes), live: liveStats(zeroes) };
+}
+
 /** The E-model's mapping from rating to score (ITU-T G.107), with the share received as the rating. */
 function mos(count: number, skip: number): number {
   if (count === 0) return 0;

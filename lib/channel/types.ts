@@ -75,9 +75,19 @@ export interface OpenOptions extends Omit<AudioSettings, "coach"> {
   markers?: boolean;
   /** How long a digit relayed to this channel lasts: 240 ms (`fixed`, the default), or as pressed. */
   dtmfduration?: "fixed" | "source";
+  /** Open in this process even though a control server is active. */
   forcelocal?: boolean;
+  /** The node to prefer. */
   nodeinstance?: string;
+  /** Only nodes with all of these labels are considered. */
+  labels?: Record<string, string>;
+  /** Default: the server's. */
+  placement?: Placement;
+  /** What `hash` placement hashes. Default: the channel's `id`. */
+  placementkey?: string;
 }
+
+export type Placement = "leastloaded" | "roundrobin" | "weight" | "priority" | "hash" | "random";
 
 /** What the far end needs to know about a channel. */
 export interface LocalDescription {
@@ -231,7 +241,7 @@ export interface CloseEvent {
 /** A problem that did not end the call. It reaches `em` under its own name only. */
 export interface WarningEvent {
   action: "warning";
-  event: "unplayable" | "dtmf-overflow";
+  event: "unplayable" | "dtmf-overflow" | "refused" | "trunk-failed";
   reason: string;
   file?: string;
 }
@@ -251,30 +261,40 @@ export interface ChannelEvents {
   warning: [WarningEvent];
 }
 
-/** One RTP session. Once it is closed, each method that returns a boolean returns `false`. */
+/**
+ * One RTP session, in this process or on a node. Where the two differ in what they return, `await` suits
+ * both. Once a channel is closed, each method that returns a boolean returns `false`.
+ */
 export interface Channel {
   readonly id: string;
   readonly uuid: string;
   readonly local: LocalDescription;
   readonly em: EventEmitter<ChannelEvents>;
+  /** Only on a remote channel: its node. */
+  readonly connection?: { readonly instance: string };
+  /** Only on a remote channel: the open, and the latest messages since. */
+  readonly history?: readonly Record<string, unknown>[];
 
-  close(reason?: string | object): boolean;
-  remote(remote: RemoteOptions): boolean;
+  /** A remote channel gives a promise of the `close` event, which rejects after `timeout` ms. */
+  close(reason?: string | { timeout?: number }): boolean | Promise<CloseEvent>;
+  remote(remote: RemoteOptions): boolean | undefined;
   direction(direction?: Direction): boolean;
   echo(): boolean;
-  mix(other: Channel): boolean;
+  mix(other: Channel): boolean | Promise<boolean>;
   unmix(): boolean;
-  dtmf(digits: string): Promise<void>;
+  dtmf(digits: string): Promise<void> | boolean;
   play(soup: Soup | { soup: Soup }): boolean;
   stopplay(): boolean;
   pauseplay(): boolean;
   resumeplay(): boolean;
   record(options: RecordOptions): boolean;
   playrecord(options: PlayRecordOptions): boolean;
+  /** Only on a remote channel. It does nothing but pass through the node's `onpre` hook. */
+  transcribe?(options: object): boolean;
   configure(settings: AudioSettings): boolean;
   createReadStream(options?: ReaderOptions): AudioReader;
   createWriteStream(options?: WriterOptions): AudioWriter;
-  stats(): ChannelStats;
+  stats(): ChannelStats | Promise<ChannelStats>;
   openchannel(options?: OpenOptions | ChannelListener, listener?: ChannelListener): Promise<Channel>;
 }
 

@@ -71,6 +71,12 @@ impl NativeEngine {
         })
     }
 
+    /// In milliseconds.
+    #[napi(catch_unwind)]
+    pub fn busy_times(&self) -> Vec<f64> {
+        self.engine.iter().flat_map(Engine::busy_times).map(|time| time.as_secs_f64() * 1000.0).collect()
+    }
+
     #[napi(catch_unwind)]
     pub fn take_events(&mut self) -> Vec<NativeEvent> {
         let events = self.engine.as_mut().map(Engine::take_events).unwrap_or_default();
@@ -134,6 +140,21 @@ impl NativeEngine {
     #[napi(catch_unwind)]
     pub fn mix(&mut self, channel: i64, other: i64) -> Result<()> {
         self.with(channel, |engine, id| engine.mix(id, ChannelId(other as u64)))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn enter_mix(&mut self, channel: i64) -> Result<()> {
+        self.with(channel, Engine::enter_mix)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn merge(&mut self, channel: i64, other: i64) -> Result<()> {
+        self.with(channel, |engine, id| engine.merge(id, ChannelId(other as u64)))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn group(&mut self, channel: i64) -> Result<u32> {
+        self.with(channel, |engine, id| engine.group(id).map(|group| group as u32))
     }
 
     #[napi(catch_unwind)]

@@ -2,13 +2,14 @@
 
 use std::net::SocketAddr;
 
+use napi::bindgen_prelude::Buffer;
 use napi::{Error, Result};
 use napi_derive::napi;
 use rtpmesh_dsp::{Codec, OpusSettings};
 use rtpmesh_engine::files::{Plays, Raw, Soup, SoupEntry};
 use rtpmesh_engine::{
     Audience, Backend, BargeIn, ChannelId, ChannelOptions, Config, Direction, PlayOptions, RecordOptions,
-    Remote, Settings, Sides,
+    Remote, Settings, Sides, TrunkOptions,
 };
 
 use crate::failure;
@@ -151,7 +152,28 @@ impl From<NativeSettings> for Settings {
 }
 
 #[napi(object, object_to_js = false)]
+pub struct NativeTrunk {
+    pub send_key: Buffer,
+    pub receive_key: Buffer,
+    pub private_line: bool,
+}
+
+impl TryFrom<NativeTrunk> for TrunkOptions {
+    type Error = Error;
+
+    fn try_from(trunk: NativeTrunk) -> Result<Self> {
+        let key = |bytes: &[u8]| bytes.try_into().map_err(|_| failure("a trunk key has the wrong length"));
+        Ok(Self {
+            send_key: key(&trunk.send_key)?,
+            receive_key: key(&trunk.receive_key)?,
+            private_line: trunk.private_line,
+        })
+    }
+}
+
+#[napi(object, object_to_js = false)]
 pub struct NativeOpen {
+    pub trunk: Option<NativeTrunk>,
     pub remote: Option<NativeRemote>,
     pub send: bool,
     pub recv: bool,
@@ -174,6 +196,7 @@ impl TryFrom<NativeOpen> for ChannelOptions {
             markers: open.markers,
             follow_dtmf: open.follow_dtmf,
             settings: open.settings.into(),
+            trunk: open.trunk.map(TrunkOptions::try_from).transpose()?,
         })
     }
 }

@@ -15,6 +15,9 @@ pub(crate) enum Command {
     Dtmf(Vec<Digit>),
     /// The other channel is on the same worker by now.
     Mix(ChannelId),
+    /// The part of `Mix` that concerns one channel, and the part that joins the groups.
+    EnterMix,
+    Merge(ChannelId),
     Unmix,
     /// The recorder, if any, waits for the prompt to end.
     Play(Box<Prompt>, Option<Box<Recorder>>),

@@ -39,19 +39,18 @@ impl Datagrams {
         let bytes = &datagram.bytes[..datagram.bytes.len().min(MAX_DATAGRAM + 1)];
         self.write(datagram.port, datagram.peer, |room| {
             room[..bytes.len()].copy_from_slice(bytes);
-            bytes.len()
+            Some(bytes.len())
         });
     }
 
-    /// Adds the datagram that `fill` writes; it returns the length.
-    pub fn write(&mut self, port: u16, peer: SocketAddr, fill: impl FnOnce(&mut [u8]) -> usize) {
+    /// Adds the datagram that `fill` writes; it returns the length, or `None` to add nothing.
+    pub fn write(&mut self, port: u16, peer: SocketAddr, fill: impl FnOnce(&mut [u8]) -> Option<usize>) {
         let start = self.entries.last().map_or(0, |&(.., end)| end);
         let limit = start + MAX_DATAGRAM + 1;
         if self.bytes.len() < limit {
             self.bytes.resize(2 * limit, 0);
         }
-        let length = fill(&mut self.bytes[start..limit]);
-        self.entries.push((port, peer, start + length));
+        self.entries.extend(fill(&mut self.bytes[start..limit]).map(|length| (port, peer, start + length)));
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Datagram<'_>> {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rtpmesh_dsp::Codec;
 use rtpmesh_rtp::dtmf::Digit;
@@ -106,6 +106,11 @@ impl Engine {
         }
     }
 
+    /// How long each worker has been at work, rather than waiting for it.
+    pub fn busy_times(&self) -> impl Iterator<Item = Duration> {
+        self.workers.iter().map(WorkerHandle::busy_time)
+    }
+
     /// The events since the last call. A channel stops counting, and its port is free, once its
     /// `Closed` has been taken.
     pub fn take_events(&mut self) -> Vec<(ChannelId, Event)> {
@@ -180,6 +185,25 @@ impl Engine {
     }
 
     pub fn mix(&mut self, id: ChannelId, other: ChannelId) -> Result<(), Error> {
+        self.join(id, other, Command::Mix(other))
+    }
+
+    /// Does to one channel what `mix` does, for a partner that is not in this engine.
+    pub fn enter_mix(&mut self, id: ChannelId) -> Result<(), Error> {
+        self.send(id, Command::EnterMix)
+    }
+
+    /// Joins two channels' groups without telling either.
+    pub fn merge(&mut self, id: ChannelId, other: ChannelId) -> Result<(), Error> {
+        self.join(id, other, Command::Merge(other))
+    }
+
+    /// A number that the members of a group share.
+    pub fn group(&self, id: ChannelId) -> Result<usize, Error> {
+        self.placement.group_of(id).ok_or(Error::Closed)
+    }
+
+    fn join(&mut self, id: ChannelId, other: ChannelId, command: Command) -> Result<(), Error> {
         self.entry(id).and(self.entry(other))?;
         if id == other {
             return Ok(());
@@ -191,7 +215,7 @@ impl Engine {
             self.workers[moving.to].send(Message::Import(receiver));
         }
         let both = [id, other].map(|id| self.channels.get(&id).map(|entry| Arc::clone(&entry.shared)));
-        self.post(id, Command::Mix(other), both)
+        self.post(id, command, both)
     }
 
     pub fn unmix(&mut self, id: ChannelId) -> Result<(), Error> {

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 
 use rtpmesh_dsp::{Codec, OpusSettings};
 
+use rtpmesh_rtp::srtp::SessionKey;
+
 use crate::files::Soup;
 use crate::{Backend, ChannelId};
 
@@ -21,7 +23,7 @@ pub struct Config {
     pub media_root: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub struct ChannelOptions {
     pub remote: Option<Remote>,
     pub direction: Direction,
@@ -32,6 +34,17 @@ pub struct ChannelOptions {
     /// Send relayed digits for as long as they were pressed, not for a fixed time.
     pub follow_dtmf: bool,
     pub settings: Settings,
+    pub trunk: Option<TrunkOptions>,
+}
+
+/// Makes a channel one end of a path between two engines. It is encrypted, never times out, passes a
+/// bridge's packets on in their own codec, and sends a mix as linear wideband.
+#[derive(Clone, Copy)]
+pub struct TrunkOptions {
+    pub send_key: SessionKey,
+    pub receive_key: SessionKey,
+    /// It carries what a coach says to it, and nothing else of its group.
+    pub private_line: bool,
 }
 
 /// How a channel's audio is treated. Thresholds are RMS in sample units.

@@ -34,6 +34,11 @@ impl Placement {
         self.party_of.get(&id).map(|&party| self.parties[party].worker)
     }
 
+    /// A number that the members of a group share.
+    pub fn group_of(&self, id: ChannelId) -> Option<usize> {
+        self.party_of.get(&id).copied()
+    }
+
     /// Puts a new channel on the worker with the fewest.
     pub fn add(&mut self, id: ChannelId) -> usize {
         let worker = (0..self.load.len()).min_by_key(|&worker| self.load[worker]).unwrap_or(0);

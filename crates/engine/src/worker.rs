@@ -17,7 +17,7 @@ use crate::dispatch::Notices;
 use crate::io::{self, Io};
 use crate::media::{Channel, Group, Origin, Switch};
 use crate::ports::Sockets;
-use crate::stats::Shared;
+use crate::stats::{Counter, Shared};
 use crate::streams::FrameQueue;
 use crate::{Backend, ChannelId, ChannelOptions, Error};
 
@@ -68,9 +68,15 @@ pub(crate) struct Outlets {
 pub(crate) struct WorkerHandle {
     messages: Sender<Message>,
     bell: UnixDatagram,
-    /// Set from a ring of the bell until the worker next looks at its messages.
-    rung: Arc<AtomicBool>,
+    vitals: Arc<Vitals>,
     thread: Option<JoinHandle<()>>,
+}
+
+#[derive(Default)]
+struct Vitals {
+    /// Set from a ring of the bell until the worker next looks at its messages.
+    rung: AtomicBool,
+    busy_us: Counter,
 }
 
 impl WorkerHandle {
@@ -84,24 +90,28 @@ impl WorkerHandle {
         let (bell, ear) = io::bell().map_err(Error::Thread)?;
         let (messages, receiver) = crossbeam_channel::bounded(MAX_QUEUED);
         let (report, started) = crossbeam_channel::bounded(1);
-        let rung = Arc::<AtomicBool>::default();
-        let flag = Arc::clone(&rung);
+        let vitals = Arc::<Vitals>::default();
+        let shared = Arc::clone(&vitals);
         // A ring belongs to the thread that made it, so the back end is opened there.
         let body = move || match io::open(backend, ipv6, ear) {
             Err(cause) => drop(report.send(Err(Error::Backend { backend, cause }))),
             Ok(io) => {
                 drop(report.send(Ok(())));
-                Worker::new(io, origin, receiver, outlets).run(&flag);
+                Worker::new(io, origin, receiver, outlets).run(&shared);
             }
         };
         let thread =
             thread::Builder::new().name(format!("rtpmesh-{index}")).spawn(body).map_err(Error::Thread)?;
         started.recv().unwrap_or(Ok(()))?;
-        Ok(Self { messages, bell, rung, thread: Some(thread) })
+        Ok(Self { messages, bell, vitals, thread: Some(thread) })
+    }
+
+    pub fn busy_time(&self) -> Duration {
+        Duration::from_micros(self.vitals.busy_us.get())
     }
 
     pub fn send(&self, message: Message) {
-        if self.messages.send(message).is_ok() && !self.rung.swap(true, Ordering::SeqCst) {
+        if self.messages.send(message).is_ok() && !self.vitals.rung.swap(true, Ordering::SeqCst) {
             // This fails only if earlier rings are still unheard.
             drop(self.bell.send(&[0]));
         }
@@ -148,8 +158,9 @@ impl Worker {
         }
     }
 
-    fn run(mut self, rung: &AtomicBool) {
+    fn run(mut self, vitals: &Vitals) {
         loop {
+            let started = self.now();
             let more_input = self.io.receive(&mut self.inbox);
             let had_input = !self.inbox.is_empty();
             if !self.handle_messages() {
@@ -162,8 +173,9 @@ impl Worker {
             self.flush(false);
 
             // From here on nothing reads the bell before the wait, so a new message is sure to end it.
-            rung.swap(false, Ordering::SeqCst);
+            vitals.rung.swap(false, Ordering::SeqCst);
             let now = self.now();
+            vitals.busy_us.add((now - started) as u64);
             if more_input || (self.importing.is_none() && !self.messages.is_empty()) {
                 continue;
             } else if self.importing.is_some() {

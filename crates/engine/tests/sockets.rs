@@ -37,6 +37,7 @@ fn call(engine: &mut Engine, host: &str, dscp: u8) -> (UdpSocket, ChannelId) {
         markers: false,
         follow_dtmf: false,
         settings: Default::default(),
+        trunk: None,
     };
     let id = engine.open(options).unwrap().id;
     phone.connect(SocketAddr::new(address.ip(), id.port())).unwrap();

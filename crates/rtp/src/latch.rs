@@ -51,6 +51,11 @@ impl Latch {
         }
     }
 
+    /// Takes the source of a packet that has proved itself as if signalling had named it.
+    pub fn authenticate(&mut self, from: SocketAddr) {
+        self.signalled = Some(from);
+    }
+
     /// Whether an RTP packet is the peer's. Only a `credible` one, of a payload type that we know, can
     /// make an address that was not signalled the peer.
     pub fn admit(&mut self, from: SocketAddr, ssrc: u32, credible: bool, now: Micros) -> bool {

@@ -8,6 +8,7 @@ mod packet;
 mod queue;
 mod reception;
 mod sender;
+pub mod srtp;
 
 pub use echo::EchoQueue;
 pub use jitter::{JitterBuffer, Pull};

@@ -14,6 +14,7 @@ pub struct Decoder(Decoding);
 enum Decoding {
     Pcmu,
     Pcma,
+    L16,
     G722(g722::Decoder),
     Ilbc(Codec, Box<Ilbc>),
     Opus(opus::Decoder),
@@ -30,6 +31,7 @@ impl Decoder {
         Self(match codec {
             Codec::Pcmu => Decoding::Pcmu,
             Codec::Pcma => Decoding::Pcma,
+            Codec::L16 => Decoding::L16,
             Codec::G722 => Decoding::G722(g722::Decoder::new()),
             Codec::Ilbc20 => Decoding::Ilbc(codec, Ilbc::new(Mode::Ms20)),
             Codec::Ilbc30 => Decoding::Ilbc(codec, Ilbc::new(Mode::Ms30)),
@@ -44,6 +46,7 @@ impl Decoder {
         match self.0 {
             Decoding::Pcmu => Codec::Pcmu,
             Decoding::Pcma => Codec::Pcma,
+            Decoding::L16 => Codec::L16,
             Decoding::G722(_) => Codec::G722,
             Decoding::Ilbc(codec, _) => codec,
             Decoding::Opus(_) => Codec::Opus,
@@ -64,6 +67,7 @@ impl Decoder {
         match &mut self.0 {
             Decoding::Pcmu => convert(payload, out, g711::ulaw_to_linear),
             Decoding::Pcma => convert(payload, out, g711::alaw_to_linear),
+            Decoding::L16 => convert(payload.as_chunks().0, out, i16::from_be_bytes),
             Decoding::G722(state) => state.decode(payload, out),
             Decoding::Ilbc(codec, _) if codec.samples(payload) == 0 => 0,
             Decoding::Ilbc(_, state) => state.decode(payload, out),
@@ -79,7 +83,7 @@ impl Decoder {
     pub fn recover(&mut self, samples: usize, following: Option<&[u8]>, out: &mut [i16]) -> usize {
         let len = samples.min(out.len());
         match &mut self.0 {
-            Decoding::Pcmu | Decoding::Pcma | Decoding::G722(_) => return 0,
+            Decoding::Pcmu | Decoding::Pcma | Decoding::L16 | Decoding::G722(_) => return 0,
             Decoding::Ilbc(_, state) => state.conceal(&mut out[..len]),
             Decoding::Opus(state) => state.recover(following, &mut out[..len]),
         }

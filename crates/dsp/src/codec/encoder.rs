@@ -14,6 +14,7 @@ pub struct Encoder(Encoding);
 enum Encoding {
     Pcmu,
     Pcma,
+    L16,
     G722(g722::Encoder),
     Ilbc(Codec, Box<ilbc::Encoder>),
     Opus(opus::Encoder),
@@ -29,6 +30,7 @@ impl Encoder {
         Self(match codec {
             Codec::Pcmu => Encoding::Pcmu,
             Codec::Pcma => Encoding::Pcma,
+            Codec::L16 => Encoding::L16,
             Codec::G722 => Encoding::G722(g722::Encoder::new()),
             Codec::Ilbc20 => Encoding::Ilbc(codec, Box::new(ilbc::Encoder::new(Mode::Ms20))),
             Codec::Ilbc30 => Encoding::Ilbc(codec, Box::new(ilbc::Encoder::new(Mode::Ms30))),
@@ -42,6 +44,7 @@ impl Encoder {
         match self.0 {
             Encoding::Pcmu => Codec::Pcmu,
             Encoding::Pcma => Codec::Pcma,
+            Encoding::L16 => Codec::L16,
             Encoding::G722(_) => Codec::G722,
             Encoding::Ilbc(codec, _) => codec,
             Encoding::Opus(_) => Codec::Opus,
@@ -64,6 +67,7 @@ impl Encoder {
         match &mut self.0 {
             Encoding::Pcmu => convert(pcm, out, g711::linear_to_ulaw),
             Encoding::Pcma => convert(pcm, out, g711::linear_to_alaw),
+            Encoding::L16 => 2 * convert(pcm, out.as_chunks_mut().0, i16::to_be_bytes),
             Encoding::G722(state) => state.encode(pcm, out),
             Encoding::Ilbc(_, state) => state.encode(pcm, out),
             Encoding::Opus(state) => state.encode(pcm, out).unwrap_or(0),

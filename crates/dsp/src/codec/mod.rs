@@ -20,6 +20,8 @@ pub enum Codec {
     /// iLBC in frames of 30 ms.
     Ilbc30,
     Opus,
+    /// Big-endian 16-bit samples at 16 kHz (RFC 3551 §4.5.11).
+    L16,
 }
 
 impl Codec {
@@ -27,7 +29,7 @@ impl Codec {
     pub const fn sample_rate(self) -> u32 {
         match self {
             Self::Pcmu | Self::Pcma | Self::Ilbc20 | Self::Ilbc30 => 8000,
-            Self::G722 => 16000,
+            Self::G722 | Self::L16 => 16000,
             Self::Opus => opus::CLOCK_RATE,
         }
     }
@@ -42,7 +44,7 @@ impl Codec {
 
     /// Whether a packet's coding owes nothing to the packets before it.
     pub const fn is_stateless(self) -> bool {
-        matches!(self, Self::Pcmu | Self::Pcma)
+        matches!(self, Self::Pcmu | Self::Pcma | Self::L16)
     }
 
     /// How many samples, at [`sample_rate`](Self::sample_rate), the payload decodes to; 0 if it is invalid.
@@ -51,6 +53,7 @@ impl Codec {
         match self {
             Self::Pcmu | Self::Pcma => payload.len(),
             Self::G722 => payload.len() * 2,
+            Self::L16 => payload.len() / 2,
             Self::Ilbc20 => ilbc_samples(Mode::Ms20, payload),
             Self::Ilbc30 => ilbc_samples(Mode::Ms30, payload),
             Self::Opus => opus::samples(payload, opus::CLOCK_RATE),
@@ -61,7 +64,7 @@ impl Codec {
     pub fn packet_ms(self, wanted: u32) -> u32 {
         let whole = |frame: u32| (wanted / frame).max(1) * frame;
         match self {
-            Self::Pcmu | Self::Pcma | Self::G722 => whole(1),
+            Self::Pcmu | Self::Pcma | Self::G722 | Self::L16 => whole(1),
             Self::Ilbc20 => whole(20),
             Self::Ilbc30 => whole(30),
             Self::Opus if wanted < 20 => 10,

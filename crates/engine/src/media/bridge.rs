@@ -1,7 +1,7 @@
 //! The two-party path: each packet leaves as it arrives, with no jitter buffer in between.
 
 use rtpmesh_dsp::{Codec, g711};
-use rtpmesh_rtp::{MS, Micros, TICK, Timing, WINDOW, timestamp_gap, timestamp_units};
+use rtpmesh_rtp::{MS, Micros, Packet, TICK, Timing, WINDOW, timestamp_gap, timestamp_units};
 
 use super::formats::{COMFORT_NOISE, Content, Formats};
 use super::inbound::Arrival;
@@ -56,6 +56,9 @@ fn forward_audio(
     route: &mut Route,
     cx: &mut Context,
 ) {
+    if let Some(payload_type) = route.formats.trunk_type(codec) {
+        return pass_on(arrival, timing, payload_type, route, &mut cx.outbox);
+    }
     let whole = fits(codec, timing.duration, route.formats);
     let (payload, to) = (arrival.packet.payload, route.formats.codec);
     let convert: Option<ByteForByte> = match (codec, to) {
@@ -108,13 +111,25 @@ fn pass_over(
             return;
         }
     }
-    let (sender, clock_rate) = (&mut route.outbound.sender, route.formats.codec.clock_rate());
-    if arrival.content != Content::ComfortNoise || !route.formats.comfort_noise || clock_rate != 8000 {
-        return sender.passed_over(arrival.index);
+    let Formats { codec, comfort_noise, is_trunk, .. } = *route.formats;
+    if arrival.content == Content::ComfortNoise && comfort_noise && (is_trunk || codec.clock_rate() == 8000) {
+        pass_on(
+            arrival,
+            Timing { duration: TICK, clock_rate: arrival.clock_rate },
+            COMFORT_NOISE,
+            route,
+            outbox,
+        );
+    } else {
+        route.outbound.sender.passed_over(arrival.index);
     }
-    let timing = Timing { duration: TICK, clock_rate };
-    if let Some(stamp) = sender.forwarded(arrival.index, arrival.packet.header.timestamp, timing, route.now) {
-        route.send_audio(stamp, COMFORT_NOISE, outbox, |_, room| copy(arrival.packet.payload, room));
+}
+
+/// Sends a payload on as it is, under a type other than that of the channel's own codec.
+fn pass_on(arrival: &Arrival, timing: Timing, payload_type: u8, route: &mut Route, outbox: &mut Datagrams) {
+    let Packet { header, payload } = arrival.packet;
+    if let Some(stamp) = route.outbound.sender.forwarded(arrival.index, header.timestamp, timing, route.now) {
+        route.send_audio(stamp, payload_type, outbox, |_, room| copy(payload, room));
     }
 }
 

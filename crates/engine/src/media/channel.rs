@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use rtpmesh_dsp::voice::{Activity, Gate};
+use rtpmesh_rtp::srtp::Cipher;
 use rtpmesh_rtp::{EchoQueue, Micros, TICK};
 
 use super::bridge::Transcoder;
@@ -52,6 +53,12 @@ pub(super) struct Company {
     pub hides_tones: bool,
 }
 
+/// What a channel has besides if it is one end of a trunk. Its outbound cipher is in `Outbound`.
+pub(super) struct Trunk {
+    pub cipher: Cipher,
+    pub private_line: bool,
+}
+
 pub(crate) struct Channel {
     pub(super) id: ChannelId,
     pub(super) stats: Arc<Shared>,
@@ -70,6 +77,7 @@ pub(crate) struct Channel {
     pub(super) echoes: bool,
     pub(super) echo_queue: Option<Box<EchoQueue>>,
     pub(super) seat: Seat,
+    pub(super) trunk: Option<Box<Trunk>>,
     pub(super) keypad: Keypad,
     speech: Option<Activity>,
     /// Stands in for a bug: the channel panics on its next packet or tick.
@@ -85,7 +93,8 @@ impl Channel {
         stats: Arc<Shared>,
         now: Micros,
     ) -> Self {
-        let formats = Formats::new(options.dtmf_payload_type);
+        let formats =
+            if options.trunk.is_some() { Formats::trunk() } else { Formats::new(options.dtmf_payload_type) };
         let mut channel = Self {
             id,
             stats,
@@ -93,7 +102,7 @@ impl Channel {
             direction: options.direction,
             settings: Settings::default(),
             inbound: Inbound::new(now),
-            outbound: Outbound::new(origin, &formats, options.markers, now),
+            outbound: Outbound::new(origin, &formats, options, now),
             transcoder: None,
             playout: None,
             prompt: None,
@@ -103,6 +112,9 @@ impl Channel {
             echo_queue: None,
             seat: Seat::default(),
             keypad: Keypad::new(options.follow_dtmf),
+            trunk: options.trunk.map(|trunk| {
+                Box::new(Trunk { cipher: Cipher::new(&trunk.receive_key), private_line: trunk.private_line })
+            }),
             speech: None,
             #[cfg(test)]
             faulty: false,
@@ -180,6 +192,10 @@ impl Channel {
         }
     }
 
+    pub(super) fn is_private_line(&self) -> bool {
+        self.trunk.as_ref().is_some_and(|trunk| trunk.private_line)
+    }
+
     pub(super) fn is_tapped(&self) -> bool {
         !self.recorders.is_empty() || !self.readers.is_empty()
     }
@@ -196,7 +212,7 @@ impl Channel {
     pub(super) fn needs_mixer(&self) -> bool {
         let Settings { gain, mute, gate, coach, detect_tones, .. } = self.settings;
         let shaped = gain != 1.0 || mute || gate.is_some() || coach.is_some() || detect_tones;
-        shaped || self.prompt.as_ref().is_some_and(|prompt| !prompt.paused)
+        shaped || self.is_private_line() || self.prompt.as_ref().is_some_and(|prompt| !prompt.paused)
     }
 
     pub(super) fn needs_tick(&self) -> bool {

@@ -58,6 +58,9 @@ impl Channel {
     /// Sends on a key that another member received. If the queue is full the key is dropped: a warning
     /// for each would let a peer flood the application.
     pub(super) fn relay(&mut self, key: Key) {
+        if self.is_private_line() {
+            return;
+        }
         if self.keypad.follows {
             self.outbound.digits.follow(key);
         } else if key.pressed {

@@ -7,6 +7,17 @@ use super::{MAX_PACKET_TIME, duration_of};
 use crate::Remote;
 
 const STATIC_TYPES: [(u8, Codec); 3] = [(0, Codec::Pcmu), (8, Codec::Pcma), (9, Codec::G722)];
+/// What the two ends of a trunk agree on without being told.
+const TRUNK_TYPES: [(u8, Codec); 7] = [
+    (0, Codec::Pcmu),
+    (8, Codec::Pcma),
+    (9, Codec::G722),
+    (96, Codec::L16),
+    (97, Codec::Ilbc20),
+    (98, Codec::Ilbc30),
+    (111, Codec::Opus),
+];
+const TRUNK_DTMF_TYPE: u8 = 101;
 pub const COMFORT_NOISE: u8 = 13;
 const DEFAULT_ILBC_TYPE: u8 = 97;
 const DEFAULT_OPUS_TYPE: u8 = 111;
@@ -30,6 +41,8 @@ pub struct Formats {
     /// The outbound packet time that the peer asked for, in milliseconds.
     pub ptime: Option<u32>,
     pub comfort_noise: bool,
+    /// The stream may carry any codec, all on the clock of `codec`.
+    pub is_trunk: bool,
     /// Dynamic types outlive a change of codec, because the peer's packets do.
     ilbc_type: u8,
     opus_type: Option<u8>,
@@ -44,12 +57,38 @@ impl Formats {
             opus: OpusSettings::default(),
             ptime: None,
             comfort_noise: false,
+            is_trunk: false,
             ilbc_type: DEFAULT_ILBC_TYPE,
             opus_type: None,
         }
     }
 
+    pub fn trunk() -> Self {
+        Self {
+            codec: Codec::L16,
+            audio_type: 96,
+            comfort_noise: true,
+            is_trunk: true,
+            ..Self::new(TRUNK_DTMF_TYPE)
+        }
+    }
+
+    /// The payload type under which a trunk passes a codec on.
+    pub fn trunk_type(&self, codec: Codec) -> Option<u8> {
+        TRUNK_TYPES.iter().find(|&&(_, known)| self.is_trunk && known == codec).map(|&(number, _)| number)
+    }
+
+    /// `None` for a payload with no usable audio in it, such as a keep-alive.
+    pub fn timing(&self, codec: Codec, payload: &[u8]) -> Option<Timing> {
+        let duration = duration_of(codec.samples(payload), codec.sample_rate());
+        let clock_rate = if self.is_trunk { self.codec } else { codec }.clock_rate();
+        (1..=MAX_PACKET_TIME).contains(&duration).then_some(Timing { duration, clock_rate })
+    }
+
     pub fn update(&mut self, remote: &Remote) {
+        if self.is_trunk {
+            return;
+        }
         (self.codec, self.opus) = (remote.codec, remote.opus);
         (self.ptime, self.comfort_noise) = (remote.ptime, remote.comfort_noise);
         self.dtmf_type = remote.dtmf_payload_type.unwrap_or(self.dtmf_type);
@@ -74,7 +113,8 @@ impl Formats {
     }
 
     pub fn content(&self, payload_type: u8, payload: &[u8]) -> Content {
-        let codec = match STATIC_TYPES.iter().find(|&&(number, _)| number == payload_type) {
+        let fixed = if self.is_trunk { &TRUNK_TYPES[..] } else { &STATIC_TYPES };
+        let codec = match fixed.iter().find(|&&(number, _)| number == payload_type) {
             _ if payload_type == self.dtmf_type => return Content::Dtmf,
             _ if payload_type == self.audio_type => self.codec,
             Some(&(_, codec)) => codec,
@@ -90,10 +130,4 @@ impl Formats {
             _ => codec,
         })
     }
-}
-
-/// `None` for a payload with no usable audio in it, such as a keep-alive.
-pub fn timing(codec: Codec, payload: &[u8]) -> Option<Timing> {
-    let duration = duration_of(codec.samples(payload), codec.sample_rate());
-    (1..=MAX_PACKET_TIME).contains(&duration).then_some(Timing { duration, clock_rate: codec.clock_rate() })
 }

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use rtpmesh_rtp::Packet;
 use rtpmesh_rtp::dtmf::Key;
+use rtpmesh_rtp::{MAX_DATAGRAM, Packet};
 
 use super::channel::Company;
 use super::formats::Content;
@@ -12,6 +12,7 @@ use super::mixer::Mixer;
 use super::playout::Step;
 use super::{Channel, Context, bridge};
 use crate::datagrams::Datagram;
+use crate::{Event, PlayEnd};
 
 pub(crate) struct Group {
     pub(super) members: Vec<Channel>,
@@ -49,6 +50,15 @@ impl Group {
         self.members.len() > 1 || self.members.iter().any(Channel::needs_tick)
     }
 
+    /// Tells a member that it is being mixed. If it was alone, that ends its prompt.
+    pub(super) fn enter_mix(&mut self, at: usize, cx: &mut Context) {
+        (self.mixed, cx.subject) = (true, self.members[at].id);
+        if self.members.len() == 1 {
+            self.members[at].cancel_prompt(PlayEnd::Mix, cx);
+        }
+        cx.emit(Event::MixStarted);
+    }
+
     /// Call when what a pair forwards is about to be cut off or replaced, which must not look like loss.
     pub(super) fn change_sources(&mut self) {
         if self.mixer.is_none() {
@@ -57,6 +67,17 @@ impl Group {
     }
 
     pub(super) fn handle_datagram(&mut self, at: usize, datagram: Datagram, cx: &mut Context) {
+        let member = &mut self.members[at];
+        let Some(trunk) = &mut member.trunk else { return self.handle_plain(at, datagram, cx) };
+        let mut buffer = [0; MAX_DATAGRAM + 1];
+        let packet = &mut buffer[..datagram.bytes.len()];
+        packet.copy_from_slice(datagram.bytes);
+        let Some(length) = trunk.cipher.open(packet) else { return member.stats.strangers.add(1) };
+        member.inbound.latch.authenticate(datagram.peer);
+        self.handle_plain(at, Datagram { bytes: &packet[..length], ..datagram }, cx);
+    }
+
+    fn handle_plain(&mut self, at: usize, datagram: Datagram, cx: &mut Context) {
         // Two bridged channels that point at each other would pass this round for ever.
         if let [a, b] = &self.members[..]
             && [b, a][at].outbound.is_source_of(datagram.bytes)

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use rtpmesh_dsp::Codec;
 use rtpmesh_rtp::{Latch, Micros, Packet, ParseError, Reception, Timing, Verdict};
 
-use super::formats::{self, Content, Formats};
+use super::formats::{Content, Formats};
 use super::idle::IdleWatch;
 use crate::stats::Shared;
 
@@ -16,16 +16,18 @@ pub struct Arrival<'a> {
     pub packet: Packet<'a>,
     pub content: Content,
     pub audio: Option<(Codec, Timing)>,
+    /// The clock of packets without audio.
+    pub clock_rate: u32,
 }
 
 impl<'a> Arrival<'a> {
     pub fn new(index: u64, packet: Packet<'a>, formats: &Formats) -> Self {
         let content = formats.content(packet.header.payload_type, packet.payload);
         let audio = match content {
-            Content::Audio(codec) => formats::timing(codec, packet.payload).map(|timing| (codec, timing)),
+            Content::Audio(codec) => formats.timing(codec, packet.payload).map(|timing| (codec, timing)),
             _ => None,
         };
-        Self { index, packet, content, audio }
+        Self { index, packet, content, audio, clock_rate: formats.codec.clock_rate() }
     }
 }
 

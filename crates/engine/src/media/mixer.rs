@@ -123,7 +123,19 @@ impl Mixer {
         }
     }
 
+    /// It gives nothing to the sum, so all that its seat holds is what was said to it alone.
+    fn serve_private_line(&mut self, member: &mut Channel, cx: &mut Context) {
+        let heard = &mut self.heard[..member.seat.own.len()];
+        heard.iter_mut().zip(&member.seat.own).for_each(|(heard, own)| *heard = own.saturating_neg());
+        if let Some(mut route) = member.route(cx.now).filter(|_| !heard.is_empty()) {
+            route.send_frame(heard, &mut cx.outbox);
+        }
+    }
+
     fn serve(&mut self, member: &mut Channel, census: &Census, is_pair: bool, cx: &mut Context) {
+        if member.is_private_line() {
+            return self.serve_private_line(member, cx);
+        }
         let Some(bus) = self.buses.iter().find(|bus| bus.rate == member.rate()) else { return };
         let (seat, outbound) = (&mut member.seat, &mut member.outbound);
         let audible = seat.gets.is_some() || census.present > usize::from(seat.gives.is_some());

@@ -4,10 +4,12 @@ use std::net::SocketAddr;
 
 use rtpmesh_dsp::Encoder;
 use rtpmesh_rtp::dtmf::Generator;
-use rtpmesh_rtp::{HEADER_LEN, Header, Micros, Queued, Sender, Stamp, TICK, Timing};
+use rtpmesh_rtp::srtp::Cipher;
+use rtpmesh_rtp::{HEADER_LEN, Header, MAX_DATAGRAM, Micros, Queued, Sender, Stamp, TICK, Timing};
 
 use super::formats::Formats;
 use super::{Origin, duration_of, samples_in};
+use crate::ChannelOptions;
 use crate::datagrams::Datagrams;
 use crate::stats::Shared;
 
@@ -23,6 +25,7 @@ pub struct Outbound {
     part: (Vec<i16>, Micros),
     ssrc: u32,
     markers: bool,
+    cipher: Option<Box<Cipher>>,
 }
 
 /// An outbound stream that has somewhere to go at this moment.
@@ -36,7 +39,7 @@ pub struct Route<'a> {
 }
 
 impl Outbound {
-    pub fn new(origin: Origin, formats: &Formats, markers: bool, now: Micros) -> Self {
+    pub fn new(origin: Origin, formats: &Formats, options: &ChannelOptions, now: Micros) -> Self {
         Self {
             sender: Sender::new(origin.sequence, origin.timestamp, formats.codec.clock_rate(), now),
             encoder: Encoder::new(formats.codec),
@@ -45,7 +48,8 @@ impl Outbound {
             digit_timestamp: origin.timestamp,
             part: (Vec::new(), now),
             ssrc: origin.ssrc,
-            markers,
+            markers: options.markers,
+            cipher: options.trunk.map(|trunk| Box::new(Cipher::new(&trunk.send_key))),
         }
     }
 
@@ -160,7 +164,11 @@ impl Route<'_> {
     fn send(&mut self, header: Header, outbox: &mut Datagrams, fill: impl Fill) {
         outbox.write(self.port, self.peer, |room| {
             room[..HEADER_LEN].copy_from_slice(&header.to_bytes());
-            HEADER_LEN + fill(&mut self.outbound.encoder, &mut room[HEADER_LEN..])
+            let length = HEADER_LEN + fill(&mut self.outbound.encoder, &mut room[HEADER_LEN..]);
+            match &mut self.outbound.cipher {
+                Some(cipher) => cipher.seal(&mut room[..MAX_DATAGRAM], length),
+                None => Some(length),
+            }
         });
         self.stats.sent.add(1);
     }

@@ -169,6 +169,8 @@ impl Switch {
         let channel = &mut group.members[at];
         match command {
             Command::Mix(other) => return self.mix(id, other),
+            Command::Merge(other) => return self.merge(id, other),
+            Command::EnterMix => group.enter_mix(at, cx),
             Command::Unmix => return self.unmix(key, at),
             Command::Close(reason) => return self.close(key, at, reason),
             Command::Remote(remote) => channel.set_remote(&remote, cx.now),
@@ -196,14 +198,13 @@ impl Switch {
     fn mix(&mut self, a: ChannelId, b: ChannelId) {
         let (Some(first), Some(second)) = (self.find(a), self.find(b)) else { return };
         for (key, at) in [first, second] {
-            let group = &mut self.groups[key].0;
-            self.cx.subject = group.members[at].id;
-            group.mixed = true;
-            if group.members.len() == 1 {
-                group.members[at].cancel_prompt(PlayEnd::Mix, &mut self.cx);
-            }
-            self.cx.emit(Event::MixStarted);
+            self.groups[key].0.enter_mix(at, &mut self.cx);
         }
+        self.merge(a, b);
+    }
+
+    fn merge(&mut self, a: ChannelId, b: ChannelId) {
+        let (Some(first), Some(second)) = (self.find(a), self.find(b)) else { return };
         let (mut host, mut guest) = (first.0, second.0);
         if host == guest {
             return;
@@ -215,6 +216,7 @@ impl Switch {
         let group = &mut self.groups[host].0;
         let first_new = group.members.len();
         group.members.extend(guests);
+        group.mixed = true;
         group.change_sources();
         self.index(host, first_new);
         self.settle(host);
@@ -238,7 +240,10 @@ impl Switch {
         let mut abandoned = Vec::new();
         for (_, (group, _)) in &self.groups {
             let reason = if group.mixed { "idle" } else { "idle-timeout" };
-            let expired = group.members.iter().filter(|member| member.inbound.idle.expired(now));
+            let expired = group
+                .members
+                .iter()
+                .filter(|member| member.trunk.is_none() && member.inbound.idle.expired(now));
             abandoned.extend(expired.map(|member| (member.id, reason)));
         }
         for (id, reason) in abandoned {

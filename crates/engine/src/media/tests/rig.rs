@@ -90,6 +90,7 @@ impl Rig {
             markers: false,
             follow_dtmf: false,
             settings: Settings::default(),
+            trunk: None,
         };
         adjust(&mut options);
         let (stats, origin) = (

@@ -1,0 +1,85 @@
+// Opens a remote channel: picks a node, and moves on to the next if it refuses or does not answer.
+
+import { randomUUID } from "node:crypto";
+
+import { Fields, isObject } from "../../channel/fields.js";
+import type { ChannelListener, Placement } from "../../channel/types.js";
+import { readLabels, readPlacement } from "../options.js";
+import { MeshNode } from "./mesh-node.js";
+import { OPEN_TIMED_OUT, PlaceAgain, type NodePeer, type OpenRequest, type Route } from "./node-peer.js";
+import { Placer } from "./placement.js";
+import { RemoteChannel } from "./remote-channel.js";
+
+const OPEN_MS = 5000;
+/** A node's share of that time, while there are others to try. */
+const ATTEMPT_MS = 2000;
+const NO_NODES = "No available RTP nodes";
+
+export interface Fleet {
+  readonly placement: Placement;
+  readonly peers: ReadonlySet<NodePeer>;
+  /** Whether a name is being looked up for the first time. */
+  readonly discovering: boolean;
+  /** Resolves when the nodes next change, or after `ms`. */
+  nextChange(ms: number): Promise<void>;
+}
+
+export class Opener {
+  readonly #fleet: Fleet;
+  readonly #placer = new Placer();
+
+  constructor(fleet: Fleet) {
+    this.#fleet = fleet;
+  }
+
+  /** With `beside`, the channel goes the same way as another if it can, and always has a new id. */
+  async open(params: unknown, listener: ChannelListener | undefined, beside?: Route): Promise<RemoteChannel> {
+    const options = Fields.of(params, "params", "");
+    const id = (beside === undefined ? options.string("id") : undefined) ?? randomUUID();
+    const [preferred, labels] = [options.string("nodeinstance"), Object.entries(readLabels(options) ?? {})];
+    const [placement, key] = [readPlacement(options) ?? this.#fleet.placement, options.string("placementkey") ?? id];
+    const { placement: _p, placementkey: _k, labels: _l, ...forwarded } = isObject(params) ? params : ({} as Record<string, unknown>);
+    const message = { ...forwarded, channel: "open", id };
+    const request = (timeoutMs: number): OpenRequest => ({
+      message,
+      timeoutMs,
+      create: (route, reply) => new RemoteChannel(route, this, id, reply).opened(message, reply, listener),
+    });
+    // A plain node cannot mix with another node, so its channels' companions have nowhere else to go.
+    if (beside !== undefined && !(beside instanceof MeshNode)) return beside.open(request(OPEN_MS));
+
+    const [deadline, tried] = [performance.now() + OPEN_MS, new Set<NodePeer>()];
+    const suits = (node: NodePeer): boolean => !tried.has(node) && labels.every(([name, value]) => node.label(name) === value);
+    let failure = new Error(NO_NODES);
+    for (let left = OPEN_MS; left > 0; left = deadline - performance.now()) {
+      const { nodes, hope } = this.#candidates(tried, suits);
+      const node =
+        nodes.find((candidate) => candidate === beside || candidate.instance === preferred) ??
+        this.#placer.choose(nodes, placement, key);
+      if (node === undefined) {
+        if (!hope) break;
+        await this.#fleet.nextChange(left);
+        continue;
+      }
+      tried.add(node);
+      try {
+        return await node.open(request(nodes.length > 1 ? Math.min(ATTEMPT_MS, left) : left));
+      } catch (error) {
+        if (error instanceof TypeError || error instanceof RangeError || !(error instanceof Error)) throw error;
+        if (!(error instanceof PlaceAgain)) failure = error;
+        if (error.message === OPEN_TIMED_OUT && nodes.length === 1) break;
+      }
+    }
+    throw failure;
+  }
+
+  /** The nodes to choose from, and whether it is worth waiting if there are none. */
+  #candidates(tried: Set<NodePeer>, suits: (node: NodePeer) => boolean): { nodes: NodePeer[]; hope: boolean } {
+    const nodes = [];
+    for (const node of this.#fleet.peers) if (node.state === "active" && suits(node)) nodes.push(node);
+    if (nodes.length > 0) return { nodes, hope: true };
+    const untried = [...this.#fleet.peers].filter((node) => !tried.has(node));
+    const hope = this.#fleet.discovering || untried.some((node) => node.promising);
+    return { nodes: untried.filter((node) => node.lastResort && suits(node)), hope };
+  }
+}

@@ -1,0 +1,254 @@
+import { EventEmitter } from "node:events";
+
+import { checkOpenArguments, Fields, isObject, wrongType } from "../../channel/fields.js";
+import { emitEvent } from "../../channel/listeners.js";
+import { NOT_ACCEPTING, refusedReader, refusedWriter } from "../../channel/refused-streams.js";
+import { noStats } from "../../channel/stats.js";
+import { checkReader, checkWriter } from "../../channel/stream-options.js";
+import type { AudioReader, AudioWriter } from "../../channel/stream-types.js";
+import type {
+  Channel,
+  ChannelEvents,
+  ChannelListener,
+  ChannelStats,
+  CloseEvent,
+  LocalDescription,
+} from "../../channel/types.js";
+import { describe } from "../options.js";
+import type { Message } from "../types.js";
+import { Conference } from "./conference.js";
+import { MeshNode } from "./mesh-node.js";
+import type { Route } from "./node-peer.js";
+import type { Opener } from "./opener.js";
+import { remoteReader, remoteWriter } from "./remote-streams.js";
+
+const MAX_HISTORY = 500;
+const CLOSE_MS = 5000;
+const STATS_MS = 5000;
+/** A plain node drops a longer string of digits without a word. */
+const PLAIN_DIGITS = /[^]{1,10}/g;
+const PLAIN_NODE = "the channel's node speaks only the projectrtp protocol";
+
+/** A channel on a node. Its methods pass their arguments on; what the node refuses comes back as a warning. */
+export class RemoteChannel implements Channel {
+  readonly id: string;
+  readonly uuid: string;
+  readonly local: LocalDescription;
+  readonly em = new EventEmitter<ChannelEvents>();
+  readonly connection: { readonly instance: string };
+  /** The open, and the latest messages since. */
+  readonly history: Message[] = [];
+
+  readonly #route: Route;
+  readonly #opener: Opener;
+  #closeSent = false;
+  #closed: CloseEvent | undefined;
+  #finalStats: ChannelStats | undefined;
+
+  /** `description` is the node's: the reply to an open, or an entry of its list for adoption. */
+  constructor(route: Route, opener: Opener, id: string, description: Message) {
+    this.#route = route;
+    this.#opener = opener;
+    this.id = id;
+    this.uuid = description.uuid as string;
+    this.local = description.local as LocalDescription;
+    this.connection = route.connection;
+    route.node.channels.add(this);
+  }
+
+  close(options?: unknown): Promise<CloseEvent> {
+    if (this.#closed !== undefined) return Promise.resolve(this.#closed);
+    const timeoutMs = (isObject(options) ? Fields.of(options, "", "").number("timeout", 0, 2 ** 31 - 1) : undefined) ?? CLOSE_MS;
+    this.#send("close", typeof options === "string" && this.#mesh() ? { reason: options } : {});
+    this.#closeSent = true;
+    Conference.leave(this);
+    return quietly(
+      new Promise((resolve, reject) => {
+        const timer = setTimeout(() => reject(new Error("timed out waiting for close")), timeoutMs);
+        this.em.once("close", (event) => {
+          clearTimeout(timer);
+          resolve(event);
+        });
+      }),
+    );
+  }
+
+  remote(remote: unknown): undefined {
+    this.#send("remote", { remote });
+  }
+
+  mix(other: unknown): Promise<boolean> {
+    if (!isObject(other) || other.uuid === undefined) return Promise.resolve(false);
+    const command = { other: { id: other.id, uuid: other.uuid } };
+    const node = this.#mesh();
+    // Anything with a uuid may name a channel of this node; only the node can tell.
+    if (!(#route in other)) return Promise.resolve(this.#send("mix", command));
+    if (!this.#isOpen() || !other.#isOpen()) return Promise.resolve(false);
+    if (this.#route.node === other.#route.node && (node === undefined || other === this)) {
+      return Promise.resolve(this.#send("mix", command));
+    }
+    const otherNode = other.#mesh();
+    if (node === undefined || otherNode === undefined) {
+      return this.#failure("mix", Promise.reject(new Error(`cannot mix across nodes: ${PLAIN_NODE}`)));
+    }
+    const joined = Conference.join({ channel: this, node }, { channel: other, node: otherNode }, () => {
+      if (node === otherNode) return void this.#send("mix", command);
+      this.#send("mix", { ...command, across: true });
+      other.#send("mix", { other: { id: this.id, uuid: this.uuid }, across: true });
+    });
+    return this.#failure("mix", joined.then(() => true));
+  }
+
+  unmix(): boolean {
+    const sent = this.#send("unmix");
+    Conference.leave(this);
+    return sent;
+  }
+
+  dtmf(digits: unknown): boolean {
+    const parts = typeof digits === "string" && !this.#mesh() ? digits.match(PLAIN_DIGITS) : null;
+    return (parts ?? [digits]).every((part) => this.#send("dtmf", { digits: part }));
+  }
+
+  echo(): boolean {
+    return this.#send("echo");
+  }
+
+  direction(options?: unknown): boolean {
+    return this.#send("direction", { options });
+  }
+
+  play(soup: unknown): boolean {
+    return this.#send("play", { soup });
+  }
+
+  stopplay(): boolean {
+    return this.#send("stopplay");
+  }
+
+  pauseplay(): boolean {
+    return this.#send("pauseplay");
+  }
+
+  resumeplay(): boolean {
+    return this.#send("resumeplay");
+  }
+
+  record(options: unknown): boolean {
+    return this.#send("record", { options });
+  }
+
+  playrecord(options: unknown): boolean {
+    return this.#send("playrecord", { options });
+  }
+
+  transcribe(options: unknown): boolean {
+    return this.#send("transcribe", { options });
+  }
+
+  configure(settings: unknown): boolean {
+    if (!this.#mesh()) throw new Error(`configure: ${PLAIN_NODE}`);
+    const coach = Fields.of(settings, "settings").raw("coach");
+    if (coach === undefined) return this.#send("configure", { options: settings });
+    if (coach !== false && !(coach instanceof RemoteChannel)) throw wrongType("coach", "a channel", coach);
+    const pupil = coach === false ? false : coach.uuid;
+    const sent = this.#send("configure", { options: { ...(settings as object), coach: pupil } });
+    Conference.coach(this, pupil || undefined);
+    return sent;
+  }
+
+  createReadStream(value?: unknown): AudioReader {
+    const [options, node] = [checkReader(value), this.#mesh()];
+    if (node === undefined || !this.#isOpen()) return refusedReader(options, node ? NOT_ACCEPTING : PLAIN_NODE);
+    return remoteReader(node, options, (stream) => this.#send("read", { stream, options }));
+  }
+
+  createWriteStream(value?: unknown): AudioWriter {
+    const [options, node] = [checkWriter(value), this.#mesh()];
+    if (node === undefined || !this.#isOpen()) return refusedWriter(options, node ? NOT_ACCEPTING : PLAIN_NODE);
+    return remoteWriter(node, options, (stream) => this.#send("write", { stream, options }));
+  }
+
+  async stats(): Promise<ChannelStats> {
+    const node = this.#mesh();
+    if (node === undefined) throw new Error(`stats: ${PLAIN_NODE}`);
+    if (this.#closed === undefined) {
+      const limit = { ms: STATS_MS, error: "timed out waiting for stats" };
+      const stats = await node.call({ channel: "stats", uuid: this.uuid }, (reply) => reply.stats, limit);
+      if (isObject(stats)) return stats as unknown as ChannelStats;
+    }
+    return this.#finalStats ?? noStats().live;
+  }
+
+  async openchannel(params?: unknown, cb?: unknown): Promise<Channel> {
+    return this.#opener.open(...checkOpenArguments(params, cb), this.#route);
+  }
+
+  /** @internal */
+  opened(request: Message, reply: Message, listener: ChannelListener | undefined): this {
+    const { ref: _ref, ...answer } = reply;
+    this.#remember(request);
+    this.#remember(answer);
+    if (listener !== undefined) this.em.on("all", listener);
+    return this;
+  }
+
+  /** @internal */
+  receive({ final, ...message }: Message): void {
+    const event = this.#remember(message);
+    if (message.error !== undefined) return this.warn("refused", describe(message.error));
+    if (typeof message.action !== "string" || message.action === "open" || this.#closed !== undefined) return;
+    if (message.action === "close") {
+      this.#closed = event as unknown as CloseEvent;
+      this.#finalStats = isObject(final) ? (final as unknown as ChannelStats) : undefined;
+      Conference.leave(this);
+      this.#route.node.release(this);
+    }
+    emitEvent(this.em, { ...event, action: message.action });
+  }
+
+  /** @internal */
+  lose(): void {
+    this.receive({ action: "close", reason: "node-lost", stats: noStats().close, id: this.id, uuid: this.uuid });
+  }
+
+  /** @internal */
+  warn(event: "refused" | "trunk-failed", reason: string): void {
+    emitEvent(this.em, { action: "warning", event, reason });
+  }
+
+  #mesh(): MeshNode | undefined {
+    return this.#route instanceof MeshNode ? this.#route : undefined;
+  }
+
+  #isOpen(): boolean {
+    return !this.#closeSent && this.#closed === undefined;
+  }
+
+  #send(verb: string, fields: Message = {}): boolean {
+    if (!this.#isOpen()) return false;
+    const message = { channel: verb, id: this.id, uuid: this.uuid, ...fields };
+    this.#route.send(message);
+    this.#remember(message);
+    return true;
+  }
+
+  #remember(message: Message): Message {
+    const now = new Date();
+    const entry = { ...message, now, timestamp: now.getTime() };
+    if (this.history.push(entry) > MAX_HISTORY) this.history.splice(2, 1);
+    return entry;
+  }
+
+  /** Many callers never look at this promise, so a failure is a warning as well. */
+  #failure<T>(verb: string, outcome: Promise<T>): Promise<T> {
+    outcome.catch((error: unknown) => this.warn("refused", `${verb}: ${describe(error)}`));
+    return outcome;
+  }
+}
+
+/** A rejection that the caller ignores must not end the process. */
+function quietly<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => undefined);
+  return promise;
+}
