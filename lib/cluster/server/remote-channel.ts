@@ -209,12 +209,15 @@ export class RemoteChannel implements Channel {
 
   /** @internal */
   lose(): void {
-    this.receive({ action: "close", reason: "node-lost", stats: noStats().close, id: this.id, uuid: this.uuid });
+    const [{ id, uuid }, { status }] = [this, this.#route.node];
+    this.receive({ action: "close", reason: "node-lost", stats: noStats().close, id, uuid, status });
   }
 
   /** @internal */
   warn(event: "refused" | "trunk-failed", reason: string): void {
-    emitEvent(this.em, { action: "warning", event, reason });
+    const [{ id, uuid }, { status }, now] = [this, this.#route.node, new Date()];
+    const warning = { action: "warning", event, reason, id, uuid, status, now, timestamp: now.getTime() };
+    emitEvent(this.em, warning);
   }
 
   #mesh(): MeshNode | undefined {
