@@ -169,6 +169,11 @@ export class Switchboard {
       const { stream, options } = message;
       const served = client.streams.get(stream);
       const forget = (): void => void (client.streams.get(stream) === served && client.streams.delete(stream));
+      if (LocalChannel.group(channel) === undefined) {
+        // The server could not have known of the hang-up, so it is no error.
+        forget();
+        return client.send({ stream, op: verb === "read" ? "end" : "displaced" });
+      }
       if (served) (verb === "read" ? serveReader : serveWriter)(channel, options, { stream, served, session, forget });
       return;
     }
