@@ -27,9 +27,18 @@ const OFFER = "\r\t\r\n";
 
 const packr = new Packr({ useRecords: false, structuredClone: false, variableMapSize: true });
 
+/** As with JSON, a value that cannot be sent is the caller's fault, so no other node is tried with it. */
+function pack(message: unknown): Buffer {
+  try {
+    return packr.pack(message);
+  } catch (cause) {
+    throw new TypeError(`cannot send this to a peer: ${(cause as Error).message}`, { cause });
+  }
+}
+
 export function encodeFrame(kind: Kind, message: unknown, offer = false): Buffer {
   const isJson = kind <= Kind.Handshake;
-  const body = isJson ? Buffer.from(JSON.stringify(message) + (offer ? OFFER : "")) : packr.pack(message);
+  const body = isJson ? Buffer.from(JSON.stringify(message) + (offer ? OFFER : "")) : pack(message);
   const limit = isJson ? MAX_PLAIN_BODY : MAX_BODY;
   if (body.length > limit) throw new RangeError(`a message can have ${limit} bytes, but this has ${body.length}`);
   const frame = Buffer.allocUnsafe(HEADER + body.length);
