@@ -79,7 +79,7 @@ export class ControlServer extends EventEmitter<ServerEvents> implements RtpServ
   /** @internal */
   async closeChannels(reason: string): Promise<void> {
     const channels = [...this.#roster.peers].flatMap((node) => [...node.channels]);
-    await Promise.allSettled(channels.map((channel) => channel.close(reason)));
+    await Promise.all(channels.map((channel) => channel.close(reason).catch(() => channel.lose(reason))));
   }
 
   nodes(): NodeInfo[] {

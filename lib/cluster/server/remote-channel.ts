@@ -208,9 +208,9 @@ export class RemoteChannel implements Channel {
   }
 
   /** @internal */
-  lose(): void {
+  lose(reason = "node-lost"): void {
     const [{ id, uuid }, { status }] = [this, this.#route.node];
-    this.receive({ action: "close", reason: "node-lost", stats: noStats().close, id, uuid, status });
+    this.receive({ action: "close", reason, stats: noStats().close, id, uuid, status });
   }
 
   /** @internal */
