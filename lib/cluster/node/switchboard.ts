@@ -122,7 +122,7 @@ export class Switchboard {
   #open(client: Client, { ref, ...request }: Message): void {
     const [{ generation }, events] = [client, new Turns()];
     // A reply carries its `ref` past the hooks, which know nothing of it.
-    const tag = (): Message => (ref !== undefined && client.generation === generation ? { ref } : {});
+    const tag = (): Message => (client.session && ref !== undefined && client.generation === generation ? { ref } : {});
     const refuse = (error: unknown): void => {
       const kind = client.session && (error instanceof TypeError || error instanceof RangeError) ? { kind: error.name } : {};
       const reply = { error: `open failed: ${describe(error)}`, id: request.id, ...(client.session ? {} : { msg: request }) };
@@ -243,7 +243,11 @@ export class Switchboard {
         } catch (error) {
           this.#host.logger.warn(`cannot send a message: ${describe(error)}`);
           const { action, event, id, uuid } = message;
-          client.send({ action, event, id, uuid, error: action ? undefined : "the reply is too long", ...extra?.() });
+          try {
+            client.send({ action, event, id, uuid, error: action ? undefined : "the reply is too long", ...extra?.() });
+          } catch {
+            // The server's own `id` leaves no room, so no reply can name the channel.
+          }
         }
         done();
       });
