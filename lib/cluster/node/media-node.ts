@@ -93,7 +93,7 @@ export class MediaNode implements RtpNode {
       };
       const closed = (cause: string): void => {
         clearTimeout(timer);
-        if (!used && link.heard && !cause.includes("already has a link")) {
+        if (!used && link.heard && !cause.startsWith("refused: this server")) {
           this.#logger.warn(`dropped the link from ${link.peerAddress}: ${cause}`);
         }
       };

@@ -1,7 +1,7 @@
 import { describe } from "../options.js";
 import type { LinkOptions, Logger, NodeTraits } from "../types.js";
 import { hostAndPort, type Endpoint } from "../wire/endpoint.js";
-import { offer, type Party } from "../wire/handshake.js";
+import { offer, refuse, type Party } from "../wire/handshake.js";
 import type { Link } from "../wire/link.js";
 import { dial, HANDSHAKE_MS } from "../wire/transport.js";
 import type { MeshNode } from "./mesh-node.js";
@@ -48,6 +48,8 @@ export class Target extends NodePeer {
   readonly #stop = new AbortController();
   readonly #nodes = new Set<MeshNode>();
   readonly #routes = new Set<PlainRoute>();
+  /** Instances that `closenode` has let go. Dialling on finds a successor, and must not bring these back. */
+  readonly #dismissed = new Set<string>();
   #provedPlain = false;
   #timer: NodeJS.Timeout | undefined;
   #dialling = false;
@@ -95,6 +97,7 @@ export class Target extends NodePeer {
   }
 
   override retire(retired = true): void {
+    if (!retired) this.#dismissed.clear();
     for (const node of this.#nodes) node.retire(retired);
     super.retire(retired);
   }
@@ -176,13 +179,17 @@ export class Target extends NodePeer {
 
   async #adopt(link: Link, instance: string): Promise<void> {
     if (this.stopped) return link.end();
-    const { node, fresh } = await this.#host.attach(link, instance, this.#spec.traits);
-    [this.#failures, this.#repeats] = [0, fresh ? 0 : this.#repeats + 1];
+    const dismissed = this.#dismissed.has(instance);
+    if (dismissed) refuse(link, "this server has no more use for the node");
+    const attached = dismissed ? undefined : await this.#host.attach(link, instance, this.#spec.traits);
+    const node = attached?.fresh === true ? attached.node : undefined;
+    [this.#failures, this.#repeats] = [0, node ? 0 : this.#repeats + 1];
     // A node that another address or its own dialling keeps connected is left to that.
-    if (fresh && !node.over) {
+    if (node?.over === false) {
       this.#nodes.add(node);
       node.onTrouble = () => {
         if (node.over) this.#nodes.delete(node);
+        if (node.over && node.retired) this.#dismissed.add(instance);
         this.#repeats = 0;
         this.#schedule();
       };
