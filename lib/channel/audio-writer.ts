@@ -45,6 +45,7 @@ export class PacedWriter extends Writable implements AudioWriter {
   readonly #marks: Mark[] = [];
   #marksSubmitted = 0;
   #finish: Callback | undefined;
+  #completed = false;
 
   constructor(options: Required<WriterOptions>, sink: WriterSink) {
     super();
@@ -67,7 +68,7 @@ export class PacedWriter extends Writable implements AudioWriter {
   mark(name: string): Promise<boolean> {
     checkString(name, "name");
     if (this.#marks.length >= MAX_MARKS) throw new RangeError(`at most ${MAX_MARKS} marks can wait at once`);
-    if (this.destroyed) return Promise.resolve(this.writableFinished);
+    if (this.destroyed || this.#completed) return Promise.resolve(this.#completed);
     return new Promise((resolve) => {
       this.#marks.push({ name, position: this.#passed + this.writableLength, resolve });
       this.#submitMarks(this.#passed);
@@ -82,6 +83,7 @@ export class PacedWriter extends Writable implements AudioWriter {
       this.#marksSubmitted -= 1;
       this.#settle(this.#marks.splice(0, 1), signal === "sent");
     } else if (signal === "completed") {
+      this.#completed = true;
       this.#finish?.();
       this.#settle(this.#marks.splice(0), true);
     } else {

@@ -31,8 +31,10 @@ export function readRemote(remote: Fields): NativeRemote | undefined {
   const ptime = remote.choice("ptime", [10, 20, 30, 40, 50, 60]);
   const ilbcmode = remote.choice("ilbcmode", [20, 30]) ?? ptime;
   const [audioType, dtmfType] = [remote.integer("pt", 0, 127), remote.integer("rfc2833pt", 0, 127)];
-  if (audioType !== undefined && audioType === dtmfType) {
-    throw new RangeError(`remote.pt and remote.rfc2833pt must differ, but both are ${audioType}`);
+  const ilbcType = remote.integer("ilbcpt", 0, 127);
+  const dynamicTypes: Partial<Record<CodecName, number>> = { ilbc: ilbcType ?? 97, opus: 111 };
+  if (dtmfType !== undefined && dtmfType === (audioType ?? dynamicTypes[codec])) {
+    throw new RangeError(`remote.pt and remote.rfc2833pt must differ, but both are ${dtmfType}`);
   }
   if (audioType !== undefined && audioType >= 64 && audioType < 96) {
     throw new RangeError(`remote.pt must not be from 64 to 95, which would pass for RTCP, but is ${audioType}`);
@@ -42,7 +44,7 @@ export function readRemote(remote: Fields): NativeRemote | undefined {
     codec: codec === "ilbc" && ilbcmode === 30 ? "ilbc30" : codec,
     audioType,
     dtmfType,
-    ilbcType: remote.integer("ilbcpt", 0, 127),
+    ilbcType,
     ptime,
     bitrate: opus.integer("bitrate", 6000, 128000),
     complexity: opus.integer("complexity", 0, 10),

@@ -1,5 +1,6 @@
 //! RTP logic with no sockets and no clock: packets and the time go in, decisions come out.
 
+mod allowance;
 pub mod dtmf;
 mod echo;
 mod jitter;
@@ -10,6 +11,7 @@ mod reception;
 mod sender;
 pub mod srtp;
 
+pub use allowance::Allowance;
 pub use echo::EchoQueue;
 pub use jitter::{JitterBuffer, Pull};
 pub use latch::Latch;

@@ -1,7 +1,9 @@
 //! The two-party path: each packet leaves as it arrives, with no jitter buffer in between.
 
 use rtpmesh_dsp::{Codec, g711};
-use rtpmesh_rtp::{MS, Micros, Packet, TICK, Timing, WINDOW, timestamp_gap, timestamp_units};
+use rtpmesh_rtp::{
+    Allowance, MS, Micros, Packet, SECOND, TICK, Timing, WINDOW, timestamp_gap, timestamp_units,
+};
 
 use super::formats::{COMFORT_NOISE, Content, Formats};
 use super::inbound::Arrival;
@@ -14,29 +16,39 @@ use crate::datagrams::Datagrams;
 /// The most G.711 or G.722 that one datagram holds.
 const LONGEST_PACKET: Micros = 186 * MS;
 
+/// The most audio that is transcoded at once. Opus and iLBC take some 1% of a core for each second of it
+/// in a second, and the worker's other calls wait meanwhile.
+const BURST: Micros = 12 * SECOND;
+const COSTLY_BURST: Micros = 2 * SECOND;
+
 /// Converts a payload without decoding it.
 type ByteForByte = fn(&[u8], &mut [u8]);
 
 /// What a channel keeps while the audio forwarded to it has to be decoded.
 pub struct Transcoder {
     decoding: Decoding,
+    allowance: Allowance,
     /// The index and timestamp that follow the newest packet.
     expected: Option<(u64, u32)>,
     /// Present once the inbound packet time has been one that we cannot or must not send.
     recut: Option<Recut>,
 }
 
-pub fn forward(arrival: &Arrival, to: &mut Channel, cx: &mut Context) {
-    let mut transcoder = to.transcoder.take();
+/// False if the packet was refused because its sender is far ahead of real time.
+pub fn forward(arrival: &Arrival, to: &mut Channel, cx: &mut Context) -> bool {
+    let (mut transcoder, mut allowed) = (to.transcoder.take(), true);
     if !to.outbound.sounding
         && let Some(mut route) = to.route(cx.now)
     {
         match arrival.audio {
-            Some((codec, timing)) => forward_audio(arrival, codec, timing, &mut transcoder, &mut route, cx),
+            Some((codec, timing)) => {
+                allowed = forward_audio(arrival, codec, timing, &mut transcoder, &mut route, cx)
+            }
             None => pass_over(arrival, transcoder.as_deref_mut(), &mut route, &mut cx.outbox),
         }
     }
     to.transcoder = transcoder;
+    allowed
 }
 
 /// Call on each tick: sends what is left of a talkspurt that did not fill its last packet.
@@ -55,9 +67,10 @@ fn forward_audio(
     transcoder: &mut Option<Box<Transcoder>>,
     route: &mut Route,
     cx: &mut Context,
-) {
+) -> bool {
     if let Some(payload_type) = route.formats.trunk_type(codec) {
-        return pass_on(arrival, timing, payload_type, route, &mut cx.outbox);
+        pass_on(arrival, timing, payload_type, route, &mut cx.outbox);
+        return true;
     }
     let whole = fits(codec, timing.duration, route.formats);
     let (payload, to) = (arrival.packet.payload, route.formats.codec);
@@ -70,20 +83,33 @@ fn forward_audio(
     };
     if let Some(convert) = convert {
         let timestamp = arrival.packet.header.timestamp;
-        return route.forward(arrival.index, timestamp, timing, &mut cx.outbox, |_, room| {
+        route.forward(arrival.index, timestamp, timing, &mut cx.outbox, |_, room| {
             convert(payload, room);
             payload.len()
         });
+        return true;
     }
     let transcoder = transcoder.get_or_insert_with(|| {
-        Box::new(Transcoder { decoding: Decoding::new(to.sample_rate()), expected: None, recut: None })
+        let costly =
+            [codec, to].iter().any(|codec| matches!(codec, Codec::Opus | Codec::Ilbc20 | Codec::Ilbc30));
+        let allowance = Allowance::new(if costly { COSTLY_BURST } else { BURST });
+        Box::new(Transcoder {
+            decoding: Decoding::new(to.sample_rate()),
+            allowance,
+            expected: None,
+            recut: None,
+        })
     });
+    if !transcoder.allowance.spend(timing.duration, cx.now) {
+        return false;
+    }
     if !whole && transcoder.recut.is_none() {
         // Packets cut anew have indexes of their own.
         route.outbound.sender.change_source();
         transcoder.recut = Some(Recut::new(route.formats));
     }
     transcoder.transcode(arrival, codec, timing, route, cx);
+    true
 }
 
 /// Whether a packet of this length can leave as one packet.

@@ -120,7 +120,7 @@ impl Channel {
             faulty: false,
         };
         channel.set_direction(options.direction, now);
-        channel.configure(options.settings);
+        channel.configure(options.settings, now);
         if let Some(remote) = &options.remote {
             channel.set_remote(remote, now);
         }
@@ -150,8 +150,11 @@ impl Channel {
         self.inbound.idle.hold(!direction.recv, now);
     }
 
-    pub(super) fn configure(&mut self, settings: Settings) {
+    pub(super) fn configure(&mut self, settings: Settings, now: Micros) {
         let old = std::mem::replace(&mut self.settings, settings);
+        if (old.mute && !settings.mute) || (old.coach.is_some() && old.coach != settings.coach) {
+            self.seat.opened_at = Some(now);
+        }
         if settings.gate != old.gate {
             self.seat.gate = settings.gate.map(Gate::new);
         }

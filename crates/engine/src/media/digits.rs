@@ -83,7 +83,7 @@ impl Channel {
             self.send_tone(packet, cx);
             return true;
         }
-        if let Some(packet) = packet
+        if let Some(packet) = packet.filter(|_| self.formats.has_events())
             && let Some(mut route) = self.route(cx.now)
         {
             route.send_event(packet.first, &packet.payload, &mut cx.outbox);

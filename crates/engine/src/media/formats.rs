@@ -19,6 +19,7 @@ const TRUNK_TYPES: [(u8, Codec); 7] = [
 ];
 const TRUNK_DTMF_TYPE: u8 = 101;
 pub const COMFORT_NOISE: u8 = 13;
+const FIRST_DYNAMIC_TYPE: u8 = 96;
 const DEFAULT_ILBC_TYPE: u8 = 97;
 const DEFAULT_OPUS_TYPE: u8 = 111;
 const DEFAULT_PTIME_MS: u32 = 20;
@@ -107,6 +108,11 @@ impl Formats {
         };
     }
 
+    /// False if the codec has been given the number that DTMF had, as a peer without RFC 4733 may do.
+    pub fn has_events(&self) -> bool {
+        self.audio_type != self.dtmf_type || self.audio_type < FIRST_DYNAMIC_TYPE
+    }
+
     /// The length of the packets that we cut ourselves.
     pub fn packet_time(&self) -> Micros {
         Micros::from(self.codec.packet_ms(self.ptime.unwrap_or(DEFAULT_PTIME_MS))) * MS
@@ -115,7 +121,7 @@ impl Formats {
     pub fn content(&self, payload_type: u8, payload: &[u8]) -> Content {
         let fixed = if self.is_trunk { &TRUNK_TYPES[..] } else { &STATIC_TYPES };
         let codec = match fixed.iter().find(|&&(number, _)| number == payload_type) {
-            _ if payload_type == self.dtmf_type => return Content::Dtmf,
+            _ if payload_type == self.dtmf_type && self.has_events() => return Content::Dtmf,
             _ if payload_type == self.audio_type => self.codec,
             Some(&(_, codec)) => codec,
             None if payload_type == COMFORT_NOISE => return Content::ComfortNoise,

@@ -12,7 +12,7 @@ use super::mixer::Mixer;
 use super::playout::Step;
 use super::{Channel, Context, bridge};
 use crate::datagrams::Datagram;
-use crate::{Event, PlayEnd};
+use crate::{Audience, Event, PlayEnd};
 
 pub(crate) struct Group {
     pub(super) members: Vec<Channel>,
@@ -99,8 +99,11 @@ impl Group {
 
     fn handle_arrival(&mut self, at: usize, arrival: &Arrival, cx: &mut Context) {
         self.members[at].buffer(arrival, cx.now);
-        if self.mixer.is_none() && self.members.len() == 2 {
-            bridge::forward(arrival, &mut self.members[at ^ 1], cx);
+        if self.mixer.is_none()
+            && self.members.len() == 2
+            && !bridge::forward(arrival, &mut self.members[at ^ 1], cx)
+        {
+            self.members[at].stats.late.add(1);
         }
         if arrival.content == Content::Dtmf
             && let Some(key) = self.members[at].handle_dtmf(arrival, cx)
@@ -124,10 +127,10 @@ impl Group {
         for at in 0..self.members.len() {
             let patient = !self.mixed && self.members[at].prompt.is_none() && !self.members[at].listens();
             self.advance_input(at, Step::Live { patient }, cx);
-            let member = &mut self.members[at];
-            let taken = member.send_dtmf(cx) && !self.mixed;
+            let (alone, member) = (self.plays_alone(), &mut self.members[at]);
+            let taken = member.send_dtmf(cx) && alone;
             member.advance_prompt(taken, cx);
-            if !self.mixed {
+            if alone {
                 member.send_alone(taken, cx);
             }
         }
@@ -164,6 +167,14 @@ impl Group {
         }
     }
 
+    /// Whether the one member hears its own prompt. The last one left of a mix hears what is aimed at it.
+    fn plays_alone(&self) -> bool {
+        let aimed_at_self = |member: &Channel| {
+            member.prompt.as_ref().is_some_and(|prompt| prompt.audience != Audience::Others)
+        };
+        !self.mixed || matches!(&self.members[..], [member] if aimed_at_self(member))
+    }
+
     fn advance_input(&mut self, at: usize, step: Step, cx: &mut Context) -> bool {
         let member = &mut self.members[at];
         cx.subject = member.id;
@@ -189,8 +200,9 @@ impl Group {
             if let (true, Ok([member, other])) = (is_pair, self.members.get_disjoint_mut([at, at ^ 1])) {
                 // What a partner says while muted or coaching someone else must not be recorded as heard.
                 let heard = other.playout.as_ref().filter(|_| other.settings.reaches(member.id));
-                member.tap(heard.and_then(|playout| playout.recorded()), surplus, cx);
-            } else if self.mixed {
+                let heard = heard.and_then(|playout| playout.recorded());
+                member.tap(heard.filter(|frame| !other.seat.withholds(frame)), surplus, cx);
+            } else if !self.plays_alone() {
                 self.members[at].tap(None, surplus, cx);
             } else {
                 self.members[at].tap_alone(surplus, cx);

@@ -89,6 +89,8 @@ impl Mixer {
                 |excluded| member.prompt.as_ref().filter(|prompt| prompt.audience != excluded)?.frame(cx.now);
 
             seat.take_input(input, &member.settings);
+            let heard = !seat.own.is_empty() || !seat.aside.is_empty();
+            census.secret |= heard && member.playout.as_ref().is_some_and(|playout| playout.is_secret());
             if let Some(frame) = prompt(Audience::Own) {
                 seat.give(frame);
             }
@@ -98,7 +100,6 @@ impl Mixer {
             if let Some(frame) = prompt(Audience::Others) {
                 seat.whisper(frame);
             }
-            census.secret |= member.playout.as_ref().is_some_and(|playout| playout.is_secret());
             census.present += usize::from(seat.gives.is_some());
             census.real += usize::from(seat.gives == Some(true));
             census.arrived = input.map_or(census.arrived, |frame| frame.arrived.min(census.arrived));

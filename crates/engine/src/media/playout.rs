@@ -2,7 +2,7 @@
 
 use rtpmesh_dsp::Concealer;
 use rtpmesh_rtp::dtmf::Digit;
-use rtpmesh_rtp::{JitterBuffer, Micros, Pull, TICK};
+use rtpmesh_rtp::{Allowance, JitterBuffer, Micros, Pull, SECOND, TICK};
 
 use super::decoded::Decoded;
 use super::formats::{Content, Formats};
@@ -13,6 +13,8 @@ use crate::stats::Shared;
 
 /// Opus in discontinuous transmission sends a packet every 400 ms; its background is carried this long.
 const OPUS_SILENCE_TICKS: u32 = 25;
+/// The most audio that is taken in at once: a little more than the jitter buffer holds of 20 ms packets.
+const BURST: Micros = 12 * SECOND;
 
 /// Which frame to produce.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,6 +58,7 @@ impl Slice {
 
 pub struct Playout {
     buffer: JitterBuffer,
+    allowance: Allowance,
     decoded: Decoded,
     concealer: Concealer,
     tones: Option<Box<ToneWatch>>,
@@ -76,6 +79,7 @@ impl Playout {
     fn resume(buffer: JitterBuffer, rate: u32) -> Self {
         Self {
             buffer,
+            allowance: Allowance::new(BURST),
             decoded: Decoded::new(rate),
             concealer: Concealer::new(rate),
             tones: None,
@@ -104,7 +108,9 @@ impl Playout {
             (Content::ComfortNoise, _) => self.fell_silent = true,
             _ => self.fell_silent &= arrival.audio.is_none(),
         }
-        self.buffer.push(arrival.index, arrival.packet, arrival.audio.map(|(_, timing)| timing), now)
+        let timing = arrival.audio.map(|(_, timing)| timing);
+        self.allowance.spend(timing.map_or(0, |timing| timing.duration), now)
+            && self.buffer.push(arrival.index, arrival.packet, timing, now)
     }
 
     pub fn begin_tick(&mut self) {
@@ -163,8 +169,8 @@ impl Playout {
             exact.copy_from_slice(smooth);
             return State::Lost;
         }
+        smooth.copy_from_slice(exact);
         if let Step::Live { .. } = step {
-            smooth.copy_from_slice(exact);
             self.concealer.heard(smooth);
             if after_loss {
                 exact.copy_from_slice(smooth);

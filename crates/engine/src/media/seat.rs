@@ -3,6 +3,7 @@
 use rtpmesh_dsp::mix::{self, Limiter};
 use rtpmesh_dsp::power;
 use rtpmesh_dsp::voice::Gate;
+use rtpmesh_rtp::Micros;
 
 use super::Frame;
 use super::chorus::Singer;
@@ -26,17 +27,24 @@ pub struct Seat {
     /// Of the member's part of the sum, and of what only this member hears.
     pub gives: Presence,
     pub gets: Presence,
+    /// When the member last came to be heard by someone new.
+    pub opened_at: Option<Micros>,
     pub gate: Option<Gate>,
     pub limiter: Limiter,
     pub singer: Singer,
 }
 
 impl Seat {
+    /// Audio from before then was still in the jitter buffer, and was not said to that listener.
+    pub fn withholds(&self, frame: &Frame) -> bool {
+        self.opened_at.is_some_and(|opened| frame.arrived < opened)
+    }
+
     pub fn take_input(&mut self, input: Option<Frame>, settings: &Settings) {
         self.own.clear();
         self.aside.clear();
         (self.gives, self.gets) = (input.map(|frame| frame.real), None);
-        let Some(frame) = input.filter(|_| !settings.mute) else { return };
+        let Some(frame) = input.filter(|frame| !settings.mute && !self.withholds(frame)) else { return };
         let voice = if settings.coach.is_some() { &mut self.aside } else { &mut self.own };
         voice.extend_from_slice(frame.samples);
         if self.gate.as_mut().is_some_and(|gate| !gate.process(voice)) || power::peak(voice) <= SILENCE {

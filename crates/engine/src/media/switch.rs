@@ -179,7 +179,7 @@ impl Switch {
                 channel.set_direction(direction, cx.now);
                 group.change_sources();
             }
-            Command::Configure(settings) => channel.configure(settings),
+            Command::Configure(settings) => channel.configure(settings, cx.now),
             Command::AddReader(reader) => channel.readers.push(*reader),
             Command::RemoveReader(reader) => channel.readers.retain(|other| other.id != reader),
             Command::Writer(writer, command) => channel.command_writer(writer, command, cx),

@@ -105,7 +105,8 @@ impl Writer {
         }
         let short = self.ready.len() < frame.len() && self.unsent() > 0;
         // Once audio is playing, a gap comes either way, so padding costs nothing.
-        if short && (self.flowing || self.ended || self.waited >= PATIENCE) {
+        let flushed = short && (self.flowing || self.ended || self.waited >= PATIENCE);
+        if flushed {
             self.flush(frame.len());
         }
         self.flowing = self.ready.len() >= frame.len();
@@ -115,6 +116,8 @@ impl Writer {
         }
         frame.copy_from_slice(&self.ready[..frame.len()]);
         self.ready.drain(..frame.len());
+        // The next run starts afresh, and so waits until the filter has its margin again.
+        self.flowing = !(flushed && self.ready.is_empty());
         Feed::Audio
     }
 

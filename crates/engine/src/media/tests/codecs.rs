@@ -118,3 +118,28 @@ fn a_conference_of_every_codec_keeps_the_band_that_each_pair_shares() {
     }
     assert!(level(&rig.phones[3].heard()[8000..], 2000.0, 8000) < 0.01);
 }
+
+#[test]
+fn a_peer_far_ahead_of_real_time_gets_only_so_much_transcoded() {
+    let mut rig = Rig::mixed(&[Pcmu, Opus]);
+    for packet in 0..1000 {
+        let bytes = rig.phones[0].tone(400.0, TICK);
+        rig.post(0, packet * MS, bytes);
+    }
+    rig.run_until(2 * SECOND);
+
+    // Two seconds at once, and four more for the second that it took.
+    let sent = rig.phones[1].received.len() as u64;
+    assert!((298..=300).contains(&sent), "{sent}");
+    assert_eq!(rig.phones[0].stats().dropped, 1000 - sent);
+}
+
+#[test]
+fn a_codec_may_take_the_number_that_dtmf_has_by_default() {
+    let mut rig = Rig::mixed(&[Opus, Pcmu]);
+    rig.apply(0, Command::Remote(Remote { payload_type: Some(101), ..remote(0, Opus) }));
+    rig.phones[0].header.payload_type = 101;
+    talk(&mut rig, 20);
+    rig.run_until(2 * SECOND);
+    assert!(weakest(&rig.phones[1].heard()[800..], 400.0, 8000) > 0.9);
+}

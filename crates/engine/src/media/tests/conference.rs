@@ -1,8 +1,9 @@
 use rtpmesh_dsp::Codec::{G722, Pcma, Pcmu};
-use rtpmesh_rtp::{SECOND, TICK};
+use rtpmesh_rtp::{MS, SECOND, TICK};
 
 use super::rig::{Rig, level};
-use crate::Event;
+use crate::command::Command;
+use crate::{Event, Settings, Sides};
 
 #[test]
 fn each_member_hears_the_others_at_their_level_and_never_themselves() {
@@ -75,5 +76,43 @@ fn ticks_spread_over_the_slots_and_catch_up_after_a_stall() {
         let stamps: Vec<_> =
             phone.audio().map(|p| p.header.timestamp - phone.received[0].header.timestamp).collect();
         assert_eq!(stamps, (0..10).map(|tick| tick * 160).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn what_was_said_while_muted_or_coaching_stays_unheard_afterwards() {
+    for coaching in [false, true] {
+        let mut rig = Rig::mixed(&[Pcmu; 3]);
+        let coach = coaching.then_some(rig.phones[1].id);
+        rig.apply(0, Command::Configure(Settings { mute: !coaching, coach, ..Settings::default() }));
+        rig.talk(0, 400.0, 0, SECOND);
+        rig.run_until(SECOND - 19 * MS);
+        rig.apply(0, Command::Configure(Settings::default()));
+        rig.run_until(2 * SECOND);
+        assert!(rig.phones[2].heard().iter().all(|&sample| sample == 0));
+    }
+}
+
+#[test]
+fn hidden_tones_stay_hidden_while_the_jitter_buffer_shrinks() {
+    for stall in 1..12 {
+        let mut rig = Rig::mixed(&[Pcmu; 3]);
+        rig.apply(0, Command::Configure(Settings { hide_tones: true, ..Settings::default() }));
+        let mut recording = rig.record(1, Sides::Out, 1);
+        for tick in 0..750 {
+            let mut frame = [0; 160];
+            if tick % 13 < 5 {
+                rtpmesh_dsp::dtmf::generate(5, 8000, tick as u32 % 13 * 160, &mut frame);
+            }
+            let packet = rig.phones[0].packet(0, &frame.map(rtpmesh_dsp::g711::linear_to_ulaw));
+            rig.phones[0].header.timestamp += 160;
+            rig.post(0, if (5..5 + stall).contains(&tick) { 5 + stall } else { tick } * TICK, packet);
+        }
+        rig.run_until(15 * SECOND);
+
+        let loudest =
+            |samples: &[i16]| samples.chunks(160).map(|f| level(f, 770.0, 8000)).fold(0.0, f64::max);
+        assert!(loudest(&rig.phones[1].heard()) > 0.5);
+        assert!(loudest(&recording.samples()) < 0.01, "after a stall of {stall} ticks");
     }
 }
