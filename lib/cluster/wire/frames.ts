@@ -28,9 +28,13 @@ const OFFER = "\r\t\r\n";
 const packr = new Packr({ useRecords: false, structuredClone: false, variableMapSize: true });
 
 /** As with JSON, a value that cannot be sent is the caller's fault, so no other node is tried with it. */
-function pack(message: unknown): Buffer {
+function pack(kind: Kind, message: unknown): Buffer {
   try {
-    return packr.pack(message);
+    const body = packr.pack(message);
+    // Some values pack but do not unpack, such as a Map keyed by objects. A session would send that frame
+    // again on every new link, and each would end on it. Only commands and events hold callers' values.
+    if (kind === Kind.Control) packr.unpack(body);
+    return body;
   } catch (cause) {
     throw new TypeError(`cannot send this to a peer: ${(cause as Error).message}`, { cause });
   }
@@ -38,7 +42,7 @@ function pack(message: unknown): Buffer {
 
 export function encodeFrame(kind: Kind, message: unknown, offer = false): Buffer {
   const isJson = kind <= Kind.Handshake;
-  const body = isJson ? Buffer.from(JSON.stringify(message) + (offer ? OFFER : "")) : pack(message);
+  const body = isJson ? Buffer.from(JSON.stringify(message) + (offer ? OFFER : "")) : pack(kind, message);
   const limit = isJson ? MAX_PLAIN_BODY : MAX_BODY;
   if (body.length > limit) throw new RangeError(`a message can have ${limit} bytes, but this has ${body.length}`);
   const frame = Buffer.allocUnsafe(HEADER + body.length);
