@@ -42,8 +42,8 @@ runExample(async () => {
   const bob = await dialIn("Bob", PCMA);
   const carol = await dialIn("Carol", G722);
   const everyone = [alice, bob, carol];
-  alice.channel.mix(bob.channel);
-  alice.channel.mix(carol.channel);
+  await alice.channel.mix(bob.channel);
+  await alice.channel.mix(carol.channel);
 
   console.log("\nActive speaker: whoever last began to speak");
   let active: Caller | undefined;

@@ -1,5 +1,6 @@
 // One call over real UDP on loopback: a caller hears an IVR prompt, presses a key, joins a conference of
-// three codecs and is recorded. Every step is checked, and a failed check exits non-zero.
+// three codecs and is recorded. This process is the control server, and two node processes carry the media.
+// Every step is checked, and a failed check exits non-zero.
 
 import assert from "node:assert/strict";
 import { once } from "node:events";
@@ -10,7 +11,7 @@ import path from "node:path";
 import { type ChannelEvent, type ChannelStats, projectrtp } from "rtpmesh";
 
 import { type Codec, G722, PCMA, PCMU, steadyToneLevel, tone } from "./phone";
-import { type Caller, LEVEL, dialIn, hangUp, runExample, say } from "./support";
+import { type Caller, LEVEL, dialIn, hangUp, runExample, say, startCluster } from "./support";
 
 const PROMPT_HERTZ = 660;
 const CONFERENCE_MS = 3000;
@@ -18,6 +19,7 @@ const CONFERENCE_MS = 3000;
 /** Each hums a note, so we can tell who is heard. */
 interface Party extends Caller {
   hertz: number;
+  node: string;
 }
 
 function describe(event: ChannelEvent): string {
@@ -26,10 +28,14 @@ function describe(event: ChannelEvent): string {
   return `${event.action} ${event.event}`;
 }
 
-async function arrive(name: string, codec: Codec, hertz: number): Promise<Party> {
-  const caller = await dialIn(name, codec);
+async function arrive(name: string, codec: Codec, hertz: number, node: string): Promise<Party> {
+  const caller = await dialIn(name, codec, { labels: { name: node } });
+  const { connection } = caller.channel;
+  const host = projectrtp.server.nodes().find(({ instance }) => instance === connection?.instance);
+  assert.equal(host?.status.labels?.name, node);
+  say(name, `is on node ${node}`);
   caller.channel.em.on("all", (event) => say(name, `event: ${describe(event)}`));
-  return { ...caller, hertz };
+  return { ...caller, hertz, node };
 }
 
 /** True if the tone is there at its full level, false if it is absent; anything between is a fault. */
@@ -69,10 +75,11 @@ async function confer(parties: Party[]): Promise<void> {
   );
 }
 
-function figures({ name, phone }: Party, stats: ChannelStats): object {
+function figures({ name, phone, node }: Party, stats: ChannelStats): object {
   assert(stats.in.count > 0 && stats.in.skip === 0, `${name} lost packets`);
   assert(stats.in.bufferms > 0, `${name} has no jitter buffer`);
   return {
+    node,
     codec: phone.codec.name,
     "packets in": stats.in.count,
     "packets out": stats.out.count,
@@ -99,27 +106,30 @@ function checkRecording(file: string, recorded: Party, parties: Party[]): void {
   console.log(`Recording: ${seconds.toFixed(1)} s, ${left} on the left, ${right} on the right\n  ${file}`);
 }
 
-runExample(async () => {
+async function demo(): Promise<void> {
   const directory = mkdtempSync(path.join(tmpdir(), "rtpmesh-demo-"));
   const recording = path.join(directory, "conference.wav");
-  const { workercount, io } = projectrtp.stats();
-  console.log(`rtpmesh is running (workers: ${workercount}, I/O: ${io})`);
+  const nodes = await startCluster(["east", "west"]);
+  console.log(`The control server is on port ${projectrtp.server.get()?.port}, with two nodes`);
+  for (const { name, pid } of nodes) say(name, `is "rtpmesh node", process ${pid}`);
 
   console.log("\nA caller reaches the menu");
-  const alice = await arrive("Alice", PCMU, 440);
+  const alice = await arrive("Alice", PCMU, 440, "east");
   await runMenu(alice, path.join(directory, "prompt.wav"));
 
-  console.log("\nKey 1 leads to a recorded conference");
-  const bob = await arrive("Bob", PCMA, 880);
-  const carol = await arrive("Carol", G722, 1500);
+  console.log("\nKey 1 leads to a recorded conference that spans both nodes");
+  const bob = await arrive("Bob", PCMA, 880, "west");
+  const carol = await arrive("Carol", G722, 1500, "west");
   const parties = [alice, bob, carol];
-  assert(bob.channel.mix(carol.channel));
-  assert(alice.channel.mix(bob.channel));
+  assert(await bob.channel.mix(carol.channel));
+  assert(await alice.channel.mix(bob.channel));
   assert(alice.channel.record({ file: recording }));
   await confer(parties);
 
   // Read before anyone leaves: the last two members would be bridged, and a bridge has no jitter buffer.
-  const quality = parties.map((party) => [party.name, figures(party, party.channel.stats())] as const);
+  const quality = await Promise.all(
+    parties.map(async (party) => [party.name, figures(party, await party.channel.stats())] as const),
+  );
 
   console.log("\nEveryone hangs up");
   await Promise.all(parties.map(hangUp));
@@ -127,4 +137,9 @@ runExample(async () => {
   console.log("\nQuality of each leg");
   console.table(Object.fromEntries(quality));
   checkRecording(recording, alice, parties);
-});
+
+  assert.deepEqual(await Promise.all(nodes.map((node) => node.stop())), [0, 0]);
+  console.log("\nBoth nodes have drained and exited");
+}
+
+runExample(demo, { engine: false });

@@ -71,7 +71,7 @@ runExample(async () => {
   bob.channel.play({ files: [{ wav: file }] });
   await once(bob.channel.em, "play"); // start
   await once(bob.channel.em, "play"); // end
-  await until(() => packets.length === bob.channel.stats().out.count);
+  await until(async () => packets.length === (await bob.channel.stats()).out.count);
   await hangUp(bob);
 
   const heardMs = toneMs(packets, PCMA.sampleRate, MESSAGE.hertz);

@@ -9,8 +9,8 @@ export function say(who: string, what: string): void {
 }
 
 /** Waits for something that raises no event, such as audio reaching a phone. */
-export async function until(condition: () => boolean): Promise<void> {
-  while (!condition()) await sleep(10);
+export async function until(condition: () => boolean | Promise<boolean>): Promise<void> {
+  while (!(await condition())) await sleep(10);
 }
 
 function fail(error: unknown): never {
@@ -19,15 +19,15 @@ function fail(error: unknown): never {
 }
 
 /** The environment may choose the ports and the back end: EXAMPLE_PORTS=20000-20100 EXAMPLE_IO=portable. */
-function engineOptions(): RunOptions {
+export function engineOptions(): RunOptions {
   const [start, end] = process.env.EXAMPLE_PORTS?.split("-").map(Number) ?? [];
   return { bind: "127.0.0.1", ports: { start, end }, io: process.env.EXAMPLE_IO as RunOptions["io"] };
 }
 
-/** Runs the engine around an example. One that fails a check, or hangs, exits non-zero. */
-export function runExample(example: () => Promise<void>): void {
+/** Runs an example, with an engine unless it has nodes. One that fails a check, or hangs, exits non-zero. */
+export function runExample(example: () => Promise<void>, { engine = true } = {}): void {
   const watchdog = setTimeout(fail, GIVE_UP_MS, `it did not finish in ${GIVE_UP_MS / 1000} s`);
-  projectrtp.run(engineOptions());
+  if (engine) projectrtp.run(engineOptions());
   example()
     .then(() => projectrtp.shutdown())
     .then(() => {
