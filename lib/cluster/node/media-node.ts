@@ -82,7 +82,7 @@ export class MediaNode implements RtpNode {
 
   /** @internal */
   async listen(endpoint: Endpoint): Promise<this> {
-    const [party, { signal }] = [this.#party(), this.#stop];
+    const { signal } = this.#stop;
     const listener = await listen(endpoint, this.#options, (link) => {
       // A server speaks first, and at once.
       const timer = setTimeout(() => link.close("the peer said nothing"), HANDSHAKE_MS).unref();
@@ -97,7 +97,7 @@ export class MediaNode implements RtpNode {
           this.#logger.warn(`dropped the link from ${link.peerAddress}: ${cause}`);
         }
       };
-      answer(link, party, this.#servers.outcomes(link, attached, closed));
+      answer(link, this.#party(), this.#servers.outcomes(link, attached, closed));
     });
     if (signal.aborted) listener.close();
     else signal.addEventListener("abort", () => listener.close());
@@ -183,8 +183,9 @@ export class MediaNode implements RtpNode {
   }
 
   async #keepDialling(endpoint: Endpoint, connected: () => void): Promise<void> {
-    const [options, party, { signal }] = [this.#options, this.#party(), this.#stop];
+    const { signal } = this.#stop;
     for (let delay = REDIAL_MS.first, lastCause = ""; !signal.aborted; delay = Math.min(2 * delay, REDIAL_MS.most)) {
+      const [options, party] = [this.#options, this.#party()];
       let up = false;
       const attached = (): void => {
         if (!up) this.#linksUp += 1;

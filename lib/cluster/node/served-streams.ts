@@ -4,7 +4,7 @@ import type { LocalChannel } from "../../channel/local-channel.js";
 import { checkWriter } from "../../channel/stream-options.js";
 import type { Message } from "../types.js";
 import type { Session } from "../wire/session.js";
-import { READ_WINDOW, writeWindow } from "../wire/streams.js";
+import { OUTAGE_FRAMES, READ_WINDOW, writeWindow } from "../wire/streams.js";
 import type { Turns } from "./turns.js";
 
 /** How often a reader reports what it has dropped. */
@@ -36,6 +36,7 @@ export function serveReader(channel: LocalChannel, options: unknown, context: St
   let [credit, dropped, reported] = [READ_WINDOW, 0, 0];
   /** Frames that wait for credit. */
   let held: Buffer[] = [];
+  let limit = READ_WINDOW;
   const total = (): number => dropped + reader.dropped;
   const send = (data: Buffer): void => {
     credit -= 1;
@@ -46,8 +47,10 @@ export function serveReader(channel: LocalChannel, options: unknown, context: St
   }, REPORT_MS).unref();
 
   reader.on("data", (data: Buffer) => {
+    if (session.link === undefined) limit = OUTAGE_FRAMES;
+    else if (held.length === 0) limit = READ_WINDOW;
     if (credit > 0) send(data);
-    else if (held.length < READ_WINDOW) held.push(data);
+    else if (held.length < limit) held.push(data);
     else dropped += 1;
   });
   reader.on("end", () => {

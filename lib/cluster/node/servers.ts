@@ -38,9 +38,9 @@ export class Servers {
     this.#host = host;
   }
 
-  /** Whether every server that can be reached has had all our messages. */
+  /** Whether every server has had all our messages. */
   get settled(): boolean {
-    return [...this.#attachments.values()].every(({ session }) => session.settled || session.link === undefined);
+    return [...this.#attachments.values()].every(({ session }) => session.settled);
   }
 
   /** What to do with a new link. `attached` is called once it is in use, and `closed` when it has ended. */
@@ -112,10 +112,11 @@ export class Servers {
     return true;
   }
 
-  /** Starts a session. A restarted server inherits the channels; one that gave the last session up does not. */
+  /** Starts a session. A restarted server inherits the channels; one that knew the last session and
+   * gave it up does not. */
   #replace(old: Attachment | undefined, identity: string, instance: string, sessionId: unknown, grace: number): Attachment {
     const { switchboard, logger } = this.#host;
-    const inherits = old !== undefined && old.instance !== instance;
+    const inherits = old !== undefined && (old.instance !== instance || !old.session.confirmed);
     const missed = inherits ? old.session.unacknowledged() : [];
     old?.session.end(false);
     if (!inherits) old?.client.end(SERVER_LOST);

@@ -82,19 +82,7 @@ export class Switchboard {
     if (startsStream) client.streams.set(stream, new ServedStream(hosted.commands));
     if (hosted.commands.length >= MAX_WAITING && verb !== "close") return failed("too many commands are waiting");
 
-    const other = verb === "mix" && isObject(message.other) ? this.#find(client, message.other.uuid) : undefined;
-    together(other ? [hosted.commands, other.commands] : [hosted.commands], (done) => {
-      runHook(this.onpre, message, (command, failure) => {
-        if (failure !== undefined) failed(`onpre: ${describe(failure)}`);
-        try {
-          // Whatever a hook does, a call must be able to end.
-          if (failure === undefined || verb === "close") this.#execute(hosted, command, failed);
-        } catch (error) {
-          failed(`${String(verb)}: ${describe(error)}`);
-        }
-        done();
-      });
-    });
+    this.#queue(hosted, message, failed);
   }
 
   /** Tells a new server of the channels that an earlier one with its identity left, group by group. */
@@ -112,6 +100,33 @@ export class Switchboard {
       }
       client.send({ adopt: "group", trunks });
     }
+  }
+
+  #queue(hosted: Hosted, message: Message, failed: (error: unknown) => void): void {
+    const [{ client }, verb] = [hosted, message.channel];
+    const other = verb === "mix" && isObject(message.other) ? this.#find(client, message.other.uuid) : undefined;
+    const joining = verb !== "mix" ? [] : other ? [hosted, other] : [hosted];
+    const departs = verb === "unmix" || verb === "close";
+    const queues = verb === "mix" ? client.queuesForJoining(joining) : [hosted.commands];
+    const count = (step: 1 | -1): void => {
+      for (const member of joining) member.joins += step;
+      if (departs && (hosted.departures += step) > 0) client.leaving.add(hosted);
+      else if (departs) client.leaving.delete(hosted);
+    };
+    count(1);
+    together(queues, (done) => {
+      runHook(this.onpre, message, (command, failure) => {
+        if (failure !== undefined) failed(`onpre: ${describe(failure)}`);
+        try {
+          // The server has already acted on who hears whom, so no hook can hold that back for good.
+          if (failure === undefined || departs || verb === "mix") this.#execute(hosted, command, failed);
+        } catch (error) {
+          failed(`${String(verb)}: ${describe(error)}`);
+        }
+        count(-1);
+        done();
+      });
+    });
   }
 
   #find(client: Client, uuid: unknown): Hosted | undefined {
@@ -204,6 +219,8 @@ export class Switchboard {
 
   #toStream(client: Client, message: Message): void {
     const served = client.streams.get(message.stream);
+    // Credit changes nothing that a command depends on, and a slow hook must not starve a reader.
+    if (message.op === "credit") return served?.receive(message);
     served?.commands.run((done) => {
       try {
         served.receive(message);

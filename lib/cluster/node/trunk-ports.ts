@@ -24,7 +24,7 @@ export class TrunkPorts {
     if (verb === "trunk") client.trunks.set(id, { commands: new Turns() });
     const port = client.trunks.get(id);
 
-    together([...members, ...(port ? [port] : [])].map(({ commands }) => commands), (done) => {
+    together([...client.queuesForJoining(members), ...(port ? [port.commands] : [])], (done) => {
       try {
         if (verb === "merge") {
           merge(members.map(({ channel }) => channel));

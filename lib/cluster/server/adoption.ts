@@ -55,8 +55,8 @@ export class Adoption {
     this.#halves.delete(id);
     // The conference makes trunks of its own, which may well be laid out differently.
     for (const end of [node, other.node]) closeTrunk(end, id);
-    const isOpen = (member: Member): boolean => member.node.channels.has(member.channel);
-    join(members.find(isOpen), other.members.find(isOpen));
+    const stayed = ({ channel }: Member): boolean => !Conference.hasLeft(channel);
+    join(members.find(stayed), other.members.find(stayed));
   }
 }
 

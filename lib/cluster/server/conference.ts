@@ -19,6 +19,9 @@ const seats = new WeakMap<RemoteChannel, { conference: Conference; node: MeshNod
 /** Each coach's pupil, by uuid. */
 const pupils = new WeakMap<RemoteChannel, string>();
 
+/** Channels that have ever left a mix. */
+const leavers = new WeakSet<RemoteChannel>();
+
 export class Conference {
   readonly #members = new Map<MeshNode, Set<RemoteChannel>>();
   #size = 0;
@@ -35,10 +38,15 @@ export class Conference {
     if (host !== guest) guest.#keepTrunks(new Map());
     announce();
     if (host !== guest) host.#absorb(guest, a.node === b.node ? a.node : undefined);
-    return host.#reconcile();
+    return host.#reconcile([a.node, b.node]);
+  }
+
+  static hasLeft(channel: RemoteChannel): boolean {
+    return leavers.has(channel);
   }
 
   static leave(channel: RemoteChannel): void {
+    leavers.add(channel);
     const seat = seats.get(channel);
     if (seat === undefined) return;
     const { conference, node } = seat;
@@ -88,13 +96,15 @@ export class Conference {
 
   #repair(): void {
     // The failure has been reported, and will be retried.
-    this.#reconcile().catch(() => undefined);
+    this.#reconcile([]).catch(() => undefined);
   }
 
-  /** Makes the trunks match the members. Resolves when they all carry audio. */
-  async #reconcile(): Promise<void> {
+  /** Makes the trunks match the members. Resolves when those of the `awaited` nodes are set up. */
+  async #reconcile(awaited: MeshNode[]): Promise<void> {
     if (this.#members.size <= 1 && this.#trunks === undefined) return;
-    await Promise.all(this.#keepTrunks(this.#wantedTrunks()).map((trunk) => trunk.ready));
+    const trunks = this.#keepTrunks(this.#wantedTrunks());
+    const between = ({ nodes }: Trunk): boolean => nodes.every((node) => node === this.#hub || awaited.includes(node));
+    await Promise.all(trunks.filter(between).map((trunk) => trunk.ready));
   }
 
   #wantedTrunks(): Map<string, [TrunkEnd, TrunkEnd]> {

@@ -20,10 +20,13 @@ export class ControlServer extends EventEmitter<ServerEvents> implements RtpServ
   readonly #listeners = new Map<string, Promise<Listener>>();
   readonly #stop = new AbortController();
   #arrivals: (() => void)[] = [];
+  #keepAlive: NodeJS.Timeout | undefined;
   readonly #roster = new Roster({
     changed: (node) => {
       isolated(() => this.emit("node", node.info()));
-      if (node.state === "active" && node.connected) for (const arrived of this.#arrivals.splice(0)) arrived();
+      if (node.state !== "active" || !node.connected) return;
+      this.#stopWaiting();
+      for (const arrived of this.#arrivals.splice(0)) arrived();
     },
     adopted: (channel) => {
       if (this.listenerCount("adopt") === 0) void channel.close("orphaned");
@@ -91,6 +94,8 @@ export class ControlServer extends EventEmitter<ServerEvents> implements RtpServ
   }
 
   waitfornewconnection(): Promise<void> {
+    // Dialling alone does not keep the process alive, but waiting for it must.
+    this.#keepAlive ??= setInterval(() => undefined, 2 ** 30);
     return new Promise((resolve) => this.#arrivals.push(resolve));
   }
 
@@ -101,9 +106,15 @@ export class ControlServer extends EventEmitter<ServerEvents> implements RtpServ
   async destroy(options?: { keepchannels?: boolean }): Promise<void> {
     this.active = false;
     this.#stop.abort();
+    this.#stopWaiting();
     this.#onDestroy();
     this.#roster.destroy(options?.keepchannels === true);
     await Promise.allSettled(this.#listeners.values());
+  }
+
+  #stopWaiting(): void {
+    clearInterval(this.#keepAlive);
+    this.#keepAlive = undefined;
   }
 
   async #listenWhenFree(endpoint: Endpoint): Promise<Listener> {
@@ -112,7 +123,7 @@ export class ControlServer extends EventEmitter<ServerEvents> implements RtpServ
       try {
         const listener = await listen(endpoint, options, (link) => {
           if (signal.aborted) link.end();
-          else this.#roster.accept(link, options.secret);
+          else this.#roster.accept(link, this.#roster.options.secret);
         });
         if (signal.aborted) listener.close();
         else signal.addEventListener("abort", () => listener.close());

@@ -14,6 +14,14 @@ export interface StreamEnd {
   lose(): void;
 }
 
+export interface Keeper {
+  readonly retired: boolean;
+  /** The node's link has been lost, or its session has ended. */
+  trouble(node: MeshNode): void;
+  /** Another keeper has taken the node over. */
+  forget(node: MeshNode): void;
+}
+
 export interface MeshHost {
   readonly logger: Logger;
   changed(node: NodePeer): void;
@@ -31,8 +39,8 @@ export class MeshNode extends NodePeer implements Route {
   publicKey = "";
   /** Whether the current link was dialled by the node. */
   dialledIn = false;
-  /** Told when the link is lost, and when the session ends. */
-  onTrouble: (() => void) | undefined;
+  /** The listed address that keeps it connected. */
+  keeper: Keeper | undefined;
   /** Takes the node's account of what it carries for an earlier server. */
   onAdopt: ((message: Message) => void) | undefined;
 
@@ -53,7 +61,7 @@ export class MeshNode extends NodePeer implements Route {
         suspended: (cause) => {
           host.logger.warn(`lost the link to node ${instance}: ${cause}`);
           this.setState("down");
-          this.onTrouble?.();
+          this.keeper?.trouble(this);
         },
         ended: (cause) => {
           host.logger.info(`node ${instance} has gone: ${cause}`);
@@ -171,6 +179,6 @@ export class MeshNode extends NodePeer implements Route {
     for (const settle of this.#calls.values()) settle(new Error("the node has been lost"));
     for (const stream of this.streams.values()) stream.lose();
     for (const channel of this.channels) channel.lose();
-    this.onTrouble?.();
+    this.keeper?.trouble(this);
   }
 }

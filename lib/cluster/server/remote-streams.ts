@@ -6,7 +6,7 @@ import { PacedWriter, type WriterSignal } from "../../channel/audio-writer.js";
 import { isolated } from "../../channel/listeners.js";
 import type { ReaderOptions, WriterOptions } from "../../channel/stream-types.js";
 import { describe } from "../options.js";
-import { READ_WINDOW, writeWindow } from "../wire/streams.js";
+import { OUTAGE_FRAMES, READ_WINDOW, writeWindow } from "../wire/streams.js";
 import type { MeshNode } from "./mesh-node.js";
 
 /** Credit goes back in batches of this many frames. */
@@ -26,7 +26,7 @@ export function remoteReader(node: MeshNode, options: Required<ReaderOptions>, s
   };
   const reader = new FrameReader(stream, options, {
     // When a channel closes, its node sends what it was holding back as well.
-    limit: 3 * READ_WINDOW,
+    limit: 2 * READ_WINDOW + OUTAGE_FRAMES,
     demand: giveCredit,
     detach: () => void (node.streams.delete(stream) && node.send({ stream, op: "destroy" })),
   });
@@ -56,18 +56,24 @@ export function remoteWriter(node: MeshNode, options: Required<WriterOptions>, s
   let credit = writeWindow(options);
   // A clear overtakes the audio before it. The node knows that audio by its earlier epoch, and drops it.
   let epoch = 0;
+  // One turn's writes cross together. A frame for each tiny write would starve the link's other streams.
+  const unsent: Buffer[] = [];
+  const flush = (): void => {
+    const bytes = Buffer.concat(unsent.splice(0));
+    for (let at = 0; at < bytes.length; at += MAX_CHUNK) {
+      node.session.sendAudio({ stream, op: "data", epoch, data: bytes.subarray(at, at + MAX_CHUNK) });
+    }
+  };
   const writer = new PacedWriter(options, {
     id: stream,
     write(bytes) {
       const taken = Math.min(credit, bytes.length);
-      for (let at = 0; at < taken; at += MAX_CHUNK) {
-        const data = Buffer.from(bytes.buffer, bytes.byteOffset + at, Math.min(MAX_CHUNK, taken - at));
-        node.session.sendAudio({ stream, op: "data", epoch, data });
-      }
+      if (taken > 0 && unsent.push(Buffer.from(bytes.subarray(0, taken))) === 1) process.nextTick(flush);
       credit -= taken;
       return taken;
     },
     command(op) {
+      flush();
       if (op === "clear") node.send({ stream, op, epoch: ++epoch });
       else if (op !== "destroy") node.session.sendAudio({ stream, op, epoch });
       else if (node.streams.delete(stream)) node.send({ stream, op });

@@ -8,6 +8,7 @@ import type { Logger, Message, NodeTraits, ServerOptions } from "../types.js";
 import { encodeFrame, Kind } from "../wire/frames.js";
 import { answer, awaitSignal, refuse } from "../wire/handshake.js";
 import type { Link } from "../wire/link.js";
+import { HANDSHAKE_MS } from "../wire/transport.js";
 import { Adoption } from "./adoption.js";
 import { MeshNode, type MeshHost } from "./mesh-node.js";
 import { NodeList, type ListHost } from "./node-list.js";
@@ -95,8 +96,11 @@ export class Roster implements Fleet, MeshHost, ListHost {
     const plain = secret === undefined ? new InboundNode(link, (node) => this.changed(node), (node) => this.gone(node)) : undefined;
     if (plain !== undefined) this.peers.add(plain);
     const timer = plain && setTimeout(() => link.heard || plain.setState("active"), HELLO_MS);
+    const stalled = (): void => void (plain?.state === "probing" && link.close("the handshake timed out"));
+    const deadline = setTimeout(stalled, HANDSHAKE_MS).unref();
     const settled = (): void => {
       clearTimeout(timer);
+      clearTimeout(deadline);
       this.#loose.delete(link);
     };
     const failed = (cause: string): void => {
@@ -149,6 +153,8 @@ export class Roster implements Fleet, MeshHost, ListHost {
 
   destroy(keepChannels: boolean): void {
     for (const link of this.#loose) link.close("the server has stopped");
+    // All at once, or losing one node's channels would take down their trunks on the next.
+    for (const { session } of this.#sessions.values()) session.end(!keepChannels);
     for (const node of [...this.#sessions.values(), ...this.peers]) node.disconnect(keepChannels);
     this.list.destroy();
     this.discovered();

@@ -4,7 +4,7 @@ import { hostAndPort, type Endpoint } from "../wire/endpoint.js";
 import { offer, refuse, type Party } from "../wire/handshake.js";
 import type { Link } from "../wire/link.js";
 import { dial, HANDSHAKE_MS } from "../wire/transport.js";
-import type { MeshNode } from "./mesh-node.js";
+import type { Keeper, MeshNode } from "./mesh-node.js";
 import { NodePeer, OPEN_TIMED_OUT, PlaceAgain, type OpenRequest } from "./node-peer.js";
 import { PlainRoute } from "./plain-nodes.js";
 import type { RemoteChannel } from "./remote-channel.js";
@@ -41,7 +41,7 @@ export interface TargetSpec {
  * connection for each channel. From then on it keeps links to the nodes behind it: one, or several if it is
  * a virtual IP.
  */
-export class Target extends NodePeer {
+export class Target extends NodePeer implements Keeper {
   readonly #host: TargetHost;
   readonly #spec: TargetSpec;
   readonly #address: string;
@@ -100,6 +100,18 @@ export class Target extends NodePeer {
     if (!retired) this.#dismissed.clear();
     for (const node of this.#nodes) node.retire(retired);
     super.retire(retired);
+  }
+
+  trouble(node: MeshNode): void {
+    if (node.over) this.#nodes.delete(node);
+    if (node.over && node.retired) this.#dismissed.add(node.instance);
+    this.#repeats = 0;
+    this.#schedule();
+  }
+
+  forget(node: MeshNode): void {
+    this.#nodes.delete(node);
+    this.#schedule();
   }
 
   disconnect(): void {
@@ -182,18 +194,16 @@ export class Target extends NodePeer {
     const dismissed = this.#dismissed.has(instance);
     if (dismissed) refuse(link, "this server has no more use for the node");
     const attached = dismissed ? undefined : await this.#host.attach(link, instance, this.#spec.traits);
-    const node = attached?.fresh === true ? attached.node : undefined;
+    // A node that another address or its own dialling keeps connected is left to that, unless that address
+    // has been taken off the list.
+    const orphaned = attached?.node.keeper?.retired === true && !this.retired;
+    const node = attached?.fresh === true || orphaned ? attached?.node : undefined;
     [this.#failures, this.#repeats] = [0, node ? 0 : this.#repeats + 1];
-    // A node that another address or its own dialling keeps connected is left to that.
     if (node?.over === false) {
+      if (node.keeper !== this) node.keeper?.forget(node);
+      [node.keeper, node.listedTraits] = [this, this.#spec.traits];
       this.#nodes.add(node);
-      node.onTrouble = () => {
-        if (node.over) this.#nodes.delete(node);
-        if (node.over && node.retired) this.#dismissed.add(instance);
-        this.#repeats = 0;
-        this.#schedule();
-      };
-      if (this.retired) node.retire();
+      if (this.retired || orphaned) node.retire(this.retired);
     }
     this.#host.show(this, false);
     this.#schedule();

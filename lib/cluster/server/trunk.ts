@@ -16,15 +16,15 @@ export interface TrunkEnd {
 
 /** An encrypted audio path between groups on two nodes. The nodes agree its keys; the server never has them. */
 export class Trunk {
-  /** Resolves once audio can flow, or the trunk has been closed. */
+  /** Resolves once both ends are aimed at each other, or the trunk has been closed. */
   readonly ready: Promise<void>;
+  readonly nodes: MeshNode[];
 
   readonly #id = randomUUID();
-  readonly #nodes: MeshNode[];
   #closed = false;
 
   constructor(a: TrunkEnd, b: TrunkEnd) {
-    this.#nodes = [a.node, b.node];
+    this.nodes = [a.node, b.node];
     this.ready = this.#connect(a, b).catch((error: unknown) => {
       if (this.#closed) return;
       this.close();
@@ -35,7 +35,7 @@ export class Trunk {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
-    for (const node of this.#nodes) closeTrunk(node, this.#id);
+    for (const node of this.nodes) closeTrunk(node, this.#id);
   }
 
   async #connect(a: TrunkEnd, b: TrunkEnd): Promise<void> {

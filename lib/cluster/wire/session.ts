@@ -36,6 +36,8 @@ export class Session {
   readonly #audio = new Outbox();
   /** The frames received on the control lane and the audio lane. */
   readonly received: [number, number] = [0, 0];
+  /** Whether the peer has ever been heard in this session. */
+  confirmed = false;
   #link: Link | undefined;
   #beat: NodeJS.Timeout | undefined;
   #expiry: NodeJS.Timeout | undefined;
@@ -136,6 +138,7 @@ export class Session {
   }
 
   #receive({ kind, message, bytes }: Frame): void {
+    this.confirmed = true;
     if (kind === Kind.Signal) {
       if (message.bye === true) return this.#fail("the peer has left");
       this.#acknowledge(message.ack);
