@@ -5,6 +5,7 @@ const { projectrtp } = require("rtpmesh");
 
 const { defer } = require("./cleanup");
 const { Peer } = require("./peer");
+const { bare } = require("./remote");
 const { settle, until } = require("./wait");
 
 /**
@@ -89,10 +90,11 @@ class Leg {
 async function openLeg({ address, codec, rfc2833pt, opener, ...params } = {}) {
   const leg = new Leg();
   leg.peer = await Peer.open({ address, codec, rfc2833pt });
-  const listener = (event) => leg.events.push(event);
+  const listener = (event) => leg.events.push(bare(event, leg.channel));
   leg.channel = await openChannel([{ remote: leg.peer.remote, ...params }, listener], opener);
-  leg.channel.em.on("warning", (warning) => leg.warnings.push(warning));
+  leg.channel.em.on("warning", (warning) => leg.warnings.push(bare(warning, leg.channel)));
   leg.peer.aimAt(leg.channel);
+  if (params.nodeinstance) expect(leg.channel.connection.instance, "the node").to.equal(params.nodeinstance);
   return leg;
 }
 
