@@ -1,9 +1,10 @@
-// Runs test/interface on each I/O back end. The tests mostly wait, so several files run at once, each in a
-// process of its own that claims its own block of ports.
+// Runs test/interface on local channels with each I/O back end, and on remote ones over TCP and WebSocket.
+// The tests mostly wait, so several files run at once, each in a process that claims its own block of ports.
 //
 //   node scripts/interface-tests.mjs [part of a file name ...]
 //
-// RTPMESH_TEST_IO=uring|portable picks one back end. RTPMESH_TEST_JOBS sets how many files run at once.
+// RTPMESH_TEST_IO=uring|portable picks one back end, and RTPMESH_TEST_CHANNELS=local|tcp|ws one kind of
+// channel. RTPMESH_TEST_JOBS sets how many files run at once.
 
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
@@ -18,6 +19,16 @@ const MOCHA = createRequire(import.meta.url).resolve("mocha/bin/mocha.js");
 const JOBS = Number(process.env.RTPMESH_TEST_JOBS ?? 8);
 /** Far beyond the slowest file; it ends a process that hangs where mocha's own timeouts cannot fire. */
 const FILE_TIMEOUT_MS = 180_000;
+
+const KINDS = ["local", "tcp", "ws"];
+/** The files that are not run on remote channels, by the start of their names, and why. */
+const LOCAL_ONLY = {
+  "cross-node": "starts nodes of its own, on both transports",
+  engine: "is about starting and stopping this process's engine",
+  examples: "runs programs that open their own channels",
+  package: "is about the package, and opens no channel here",
+  ports: "is about this process's port pool and descriptors",
+};
 
 function fail(message) {
   console.error(message);
@@ -52,11 +63,28 @@ function chooseBackEnds() {
   return { backEnds: ["portable"], warning: `${rule}\nio_uring IS NOT TESTED here: ${refusal}\n${rule}` };
 }
 
-async function runFile({ file, io }) {
+/** Remote channels take a back end each, which tests all of them without running every combination. */
+function chooseModes(backEnds) {
+  const only = process.env.RTPMESH_TEST_CHANNELS;
+  if (only && !KINDS.includes(only)) fail(`RTPMESH_TEST_CHANNELS must be one of ${KINDS.join(", ")}`);
+  return [
+    ...backEnds.map((io) => ({ kind: "local", io })),
+    { kind: "tcp", io: backEnds[0] },
+    { kind: "ws", io: backEnds.at(-1) },
+  ].filter(({ kind }) => !only || kind === only);
+}
+
+function runsOn(file, { kind }) {
+  return kind === "local" || !Object.keys(LOCAL_ONLY).some((name) => file.startsWith(name));
+}
+
+const nameOf = ({ kind, io }) => `${kind}/${io}`;
+
+async function runFile({ file, mode }) {
   const started = performance.now();
   const child = spawn(process.execPath, [MOCHA, path.join(SUITE, file)], {
     cwd: ROOT,
-    env: { ...process.env, RTPMESH_TEST_IO: io },
+    env: { ...process.env, RTPMESH_TEST_IO: mode.io, RTPMESH_TEST_CHANNELS: mode.kind },
     stdio: ["ignore", "pipe", "pipe"],
     timeout: FILE_TIMEOUT_MS,
     killSignal: "SIGKILL",
@@ -69,8 +97,9 @@ async function runFile({ file, io }) {
   const ok = status === 0 && passing > 0;
   const seconds = ((performance.now() - started) / 1000).toFixed(0);
   const outcome = signal ? `ended by ${signal}` : `${passing} passing`;
-  console.log(`${ok ? "ok  " : "FAIL"} ${io.padEnd(8)} ${file.padEnd(28)} ${outcome}, ${seconds} s`);
-  return { file, io, ok, passing, output };
+  const title = `${nameOf(mode).padEnd(14)} ${file.padEnd(30)}`;
+  console.log(`${ok ? "ok  " : "FAIL"} ${title} ${outcome}, ${seconds} s`);
+  return { file, mode, ok, passing, output };
 }
 
 const filters = process.argv.slice(2);
@@ -82,7 +111,10 @@ if (files.length === 0) fail(`No file in ${SUITE} matches ${filters.join(", ")}`
 const { backEnds, warning } = chooseBackEnds();
 if (warning) console.error(warning);
 
-const queue = files.flatMap((file) => backEnds.map((io) => ({ file, io })));
+const modes = chooseModes(backEnds);
+const queue = files
+  .flatMap((file) => modes.map((mode) => ({ file, mode })))
+  .filter(({ file, mode }) => runsOn(file, mode));
 const results = [];
 await Promise.all(
   Array.from({ length: JOBS }, async (_, job) => {
@@ -93,8 +125,10 @@ await Promise.all(
 );
 
 const failures = results.filter(({ ok }) => !ok);
-for (const { file, io, output } of failures) console.error(`\n===== ${file} on ${io} =====\n${output}`);
+for (const { file, mode, output } of failures) {
+  console.error(`\n===== ${file} on ${nameOf(mode)} =====\n${output}`);
+}
 const passing = results.reduce((sum, result) => sum + result.passing, 0);
-console.log(`\n${passing} passing on ${backEnds.join(" and ")}; ${failures.length} files failing`);
+console.log(`\n${passing} passing on ${modes.map(nameOf).join(", ")}; ${failures.length} files failing`);
 if (warning) console.error(warning);
 process.exitCode = failures.length > 0 || results.length === 0 ? 1 : 0;

@@ -10,6 +10,7 @@ const audio = require("../support/audio");
 const { describeTogether } = require("../support/engine");
 const { openLeg } = require("../support/leg");
 const packets = require("../support/packets");
+const { either } = require("../support/remote");
 const { Listener, chunksOf, speakTo } = require("../support/streams");
 const { STALL_MS, sleep } = require("../support/wait");
 
@@ -54,7 +55,7 @@ describeTogether("a bot", 45_000, {
     const writer = leg.channel.createWriteStream();
     const bufferedMs = writer.writableHighWaterMark / 16;
     await pipeline(Readable.from(synthesize(), { highWaterMark: 1 }), writer);
-    expect(Math.max(...aheadMs)).to.be.below(2000 + bufferedMs + 300 + 2 * STALL_MS);
+    expect(Math.max(...aheadMs)).to.be.below(either(2000, 3000) + bufferedMs + 300 + 2 * STALL_MS);
     expectGapless(await allSent(leg));
     expectSamples(leg.peer.heard, speech);
   },

@@ -6,6 +6,7 @@ const { useEngine } = require("../support/engine");
 const { mix, openBridge, openLeg } = require("../support/leg");
 const packets = require("../support/packets");
 const { Peer } = require("../support/peer");
+const { either, expectRefusal } = require("../support/remote");
 const { settle, sleep } = require("../support/wait");
 const { soupOf } = require("../support/wav");
 
@@ -99,7 +100,7 @@ describe("a two-party bridge", () => {
     hum([a], [440]);
     await b.peer.waitFor(5);
     const moved = await Peer.open({ codec: G722 });
-    expect(b.channel.remote(moved.remote)).to.equal(true);
+    expect(b.channel.remote(moved.remote)).to.equal(either(true, undefined));
     await expectToHear({ peer: moved }, [440]);
 
     expect(valuesOf(moved.packets, "payloadType")).to.deep.equal([9]);
@@ -118,8 +119,7 @@ describe("a two-party bridge", () => {
   it("is unchanged by a remote() without a valid address and port", async () => {
     const [a, b] = await openBridge();
     const faults = [{ address: undefined }, { address: "localhost" }, { port: undefined }, { port: 65536 }];
-    for (const fault of faults)
-      expect(b.channel.remote({ ...b.peer.remote, codec: 8, ...fault })).to.be.false;
+    for (const fault of faults) await expectRefusal(b, "remote", { ...b.peer.remote, codec: 8, ...fault });
     await settle();
     const sent = await a.peer.say(noise(100));
     expectPayloads(await b.peer.waitFor(5), sent);

@@ -60,7 +60,7 @@ const GARBAGE = [
 async function expectToSurvive(victim, listener) {
   await victim.peer.pace(GARBAGE, 0.5);
   await sleep(300);
-  const { count, malformed } = victim.channel.stats().in;
+  const { count, malformed } = (await victim.channel.stats()).in;
   expect(Math.min(count, malformed), "the lesser of packets taken and refused").to.be.above(10);
 
   victim.peer.stream = new RtpStream();

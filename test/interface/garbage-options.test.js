@@ -10,6 +10,7 @@ const { useEngine } = require("../support/engine");
 const { tempPath } = require("../support/files");
 const { openChannel, openLeg } = require("../support/leg");
 const { anyValue, forAll } = require("../support/properties");
+const { either } = require("../support/remote");
 const { sleep } = require("../support/wait");
 const { wavFile } = require("../support/wav");
 
@@ -174,7 +175,7 @@ describe("garbage options harm neither another call nor", () => {
         if (result) accepted.add(name);
         await sleep(1);
       });
-      expect([...accepted, "dtmf"]).to.have.members(Object.keys(calls));
+      expect([...accepted, either("dtmf", "remote")]).to.have.members(Object.keys(calls));
       for (const each of [leg, other]) expect((await each.close()).reason).to.equal("requested");
     }));
 

@@ -7,6 +7,7 @@ const { describeTogether } = require("../support/engine");
 const { openBridge, openChannel, openLeg } = require("../support/leg");
 const { isBound, portRanges } = require("../support/ports");
 const { record } = require("../support/recording");
+const { expectClose } = require("../support/remote");
 const { sleep, until } = require("../support/wait");
 const { soupOf } = require("../support/wav");
 
@@ -30,7 +31,7 @@ describeTogether("the idle timeout", 40_000, {
   async "closes a channel that hears nothing for 20 s"() {
     const leg = await openLeg();
     await expectIdleClose(leg, performance.now());
-    expect(leg.channel.close()).to.equal(false);
+    await expectClose(leg.channel, { again: true });
   },
 
   async "counts from the last packet"() {

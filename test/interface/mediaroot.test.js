@@ -10,6 +10,7 @@ const { tempFile, tempPath } = require("../support/files");
 const { openLeg } = require("../support/leg");
 const { allSent } = require("../support/packets");
 const { Recording, record } = require("../support/recording");
+const { expectRefusal } = require("../support/remote");
 const { readWav, wavBytes } = require("../support/wav");
 
 describe("mediaroot", () => {
@@ -73,7 +74,7 @@ describe("mediaroot", () => {
     it("refuses a soup with nothing inside, under any key", async () => {
       const leg = await openLeg();
       for (const name of outsideNames) {
-        expect(leg.channel.play({ files: [{ wav: name }, { pcmu: name }] }), name).to.equal(false);
+        await expectRefusal(leg, "play", { files: [{ wav: name }, { pcmu: name }] });
       }
       expect(await allSent(leg)).to.be.empty;
     });

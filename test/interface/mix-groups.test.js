@@ -4,6 +4,7 @@ const { expectMixMinus, expectToHear, hum, noise } = require("../support/audio")
 const { useEngine } = require("../support/engine");
 const { mix, openBridge, openEcho, openLeg, openMix } = require("../support/leg");
 const { expectNothingMore, expectOneStream, expectPayloads } = require("../support/packets");
+const { expectMixed } = require("../support/remote");
 const { settle } = require("../support/wait");
 const { soupOf } = require("../support/wav");
 
@@ -14,8 +15,7 @@ describe("mix groups", () => {
 
   it("announce every mix() on both channels and on nobody else", async () => {
     const [a, b, c] = [await openLeg(), await openLeg(), await openLeg()];
-    const results = [a.channel.mix(b.channel), c.channel.mix(b.channel), b.channel.mix(a.channel)];
-    expect(results).to.deep.equal([true, true, true]);
+    await expectMixed(a.channel.mix(b.channel), c.channel.mix(b.channel), b.channel.mix(a.channel));
     await b.event("mix start", { nth: 3 });
     await settle();
     const start = { action: "mix", event: "start" };
@@ -24,7 +24,9 @@ describe("mix groups", () => {
 
   it("are not formed by mixing a channel with itself, or disturbed by unmix() outside one", async () => {
     const { channel, peer, events } = await openEcho();
-    expect([channel.mix(channel), channel.unmix()]).to.deep.equal([true, true]);
+    await expectMixed(channel.mix(channel));
+    expect(channel.unmix()).to.equal(true);
+    await settle();
     const sent = await peer.say(noise(200));
     expectPayloads(await peer.waitFor(10), sent);
     expect(events).to.be.empty;
@@ -90,7 +92,7 @@ describe("mix groups", () => {
     const [a, b] = await openBridge();
     const [c, d] = await openBridge();
     hum([a, b, c, d], [440, 700, 1200, 1900]);
-    expect(b.channel.mix(c.channel)).to.equal(true);
+    await expectMixed(b.channel.mix(c.channel));
     await expectMixMinus([a, b, c, d], [440, 700, 1200, 1900]);
     expect(logs(a, b, c, d).map((log) => log.length)).to.deep.equal([1, 2, 2, 1]);
   });

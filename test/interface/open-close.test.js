@@ -11,6 +11,7 @@ const { openBridge, openChannel, openEcho, openLeg } = require("../support/leg")
 const { expectNothingMore, expectPayloads, valuesOf } = require("../support/packets");
 const { Peer } = require("../support/peer");
 const { record } = require("../support/recording");
+const { REMOTE, bare, either, expectClose, refusalOf } = require("../support/remote");
 const { settle } = require("../support/wait");
 const { soupOf } = require("../support/wav");
 
@@ -95,10 +96,12 @@ describe("a channel", () => {
     });
 
     it("refuses DTLS rather than fall back to plain RTP", async () => {
-      const { channel, peer } = await openLeg();
-      const remote = { ...peer.remote, dtls: { fingerprint: { hash: "00:11" }, mode: "active" } };
+      const leg = await openLeg();
+      const remote = { ...leg.peer.remote, dtls: { fingerprint: { hash: "00:11" }, mode: "active" } };
       expect((await rejection(openChannel([{ remote }]))).message).to.match(/dtls/i);
-      expect(() => channel.remote(remote)).to.throw(Error, /dtls/i);
+      if (!REMOTE) return void expect(() => leg.channel.remote(remote)).to.throw(Error, /dtls/i);
+      leg.channel.remote(remote);
+      expect(await refusalOf(leg, "remote")).to.match(/dtls/i);
     });
   });
 
@@ -110,7 +113,7 @@ describe("a channel", () => {
       expect(peer.packets).to.be.empty;
 
       const results = [channel.remote(peer.remote), channel.direction({}), channel.echo()];
-      expect(results).to.deep.equal([true, true, true]);
+      expect(results).to.deep.equal([either(true, undefined), true, true]);
       await channel.dtmf("1");
       await peer.waitFor(14, "dtmf");
       expect(events).to.be.empty;
@@ -125,7 +128,9 @@ describe("a channel", () => {
 
       const event = await a.event("mix start");
       sinon.assert.callOrder(all, named);
-      for (const spy of [all, named]) sinon.assert.calledOnceWithExactly(spy, sinon.match.same(event));
+      const [delivered] = all.firstCall.args;
+      expect(bare(delivered, a.channel)).to.deep.equal(event);
+      for (const spy of [all, named]) sinon.assert.calledOnceWithExactly(spy, sinon.match.same(delivered));
     });
 
     it("applies thousands of calls in order, dropping none", async () => {
@@ -143,18 +148,19 @@ describe("a channel", () => {
   });
 
   describe("closing", () => {
-    it("returns true once, and raises one event", async () => {
+    it("takes effect once, and raises one event", async () => {
       const leg = await openLeg();
-      expect([leg.channel.close(), leg.channel.close()]).to.deep.equal([true, false]);
+      await Promise.all([expectClose(leg.channel), expectClose(leg.channel, { again: true })]);
       expect(await leg.event("close")).to.have.all.keys("action", "reason", "stats");
-      expect(leg.channel.close()).to.equal(false);
+      await expectClose(leg.channel, { again: true });
       await settle();
       expect(leg.log).to.deep.equal(["close requested"]);
     });
 
     it("takes a string as the reason and ignores an object", async () => {
       const [a, b] = [await openLeg(), await openLeg()];
-      expect([a.channel.close("hung up"), b.channel.close({ timeout: 10 })]).to.deep.equal([true, true]);
+      await expectClose(a.channel, { argument: "hung up" });
+      await expectClose(b.channel, { argument: { timeout: 8000 } });
       expect((await a.event("close")).reason).to.equal("hung up");
       expect((await b.event("close")).reason).to.equal("requested");
     });
@@ -187,10 +193,8 @@ describe("a channel", () => {
       const { channel, peer } = leg;
       const [soup, options] = [soupOf(noise(100)), { file: tempPath() }];
       const calls = {
-        remote: [peer.remote],
         direction: [{}],
         echo: [],
-        mix: [other.channel],
         unmix: [],
         play: [soup],
         stopplay: [],
@@ -203,8 +207,10 @@ describe("a channel", () => {
       const expectRefusals = async () => {
         for (const [name, args] of Object.entries(calls))
           expect(channel[name](...args), name).to.equal(false);
-        expect(other.channel.mix(channel), "mixing with it").to.equal(false);
-        expect(await channel.dtmf("1")).to.equal(undefined);
+        expect(channel.remote(peer.remote), "remote").to.equal(either(false, undefined));
+        const mixes = [channel.mix(other.channel), other.channel.mix(channel)];
+        expect(REMOTE ? await Promise.all(mixes) : mixes, "mixing, either way").to.deep.equal([false, false]);
+        expect(await channel.dtmf("1")).to.equal(either(undefined, false));
       };
 
       channel.close();

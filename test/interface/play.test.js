@@ -8,6 +8,7 @@ const { useEngine } = require("../support/engine");
 const { tempPath } = require("../support/files");
 const { openLeg } = require("../support/leg");
 const packets = require("../support/packets");
+const { expectRefusal } = require("../support/remote");
 const { settle, sleep } = require("../support/wait");
 const { soupOf, wavFile } = require("../support/wav");
 
@@ -135,7 +136,7 @@ describe("play", () => {
       const leg = await openLeg();
       leg.channel.play(LOOP);
       const soups = [undefined, {}, { files: [] }, { files: [{}] }, { files: [{ wav: tempPath() }] }];
-      for (const soup of [...soups, { files: [{ g729: first }] }]) expect(leg.channel.play(soup)).to.be.false;
+      for (const soup of [...soups, { files: [{ g729: first }] }]) await expectRefusal(leg, "play", soup);
       await leg.peer.waitFor(20);
       expectSamples(excerpt(leg.peer.heard, 0, 400), join([FIRST, FIRST]));
       expect(leg.log).to.deep.equal(["play start"]);

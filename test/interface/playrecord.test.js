@@ -9,6 +9,7 @@ const { tempPath } = require("../support/files");
 const { openLeg } = require("../support/leg");
 const { expectNothingMore } = require("../support/packets");
 const { Recording, warmUp } = require("../support/recording");
+const { expectRefusal } = require("../support/remote");
 const { settle, sleep, until } = require("../support/wait");
 const { soupOf } = require("../support/wav");
 
@@ -48,7 +49,7 @@ describe("playrecord", () => {
     const missing = { files: [{ wav: tempPath() }] };
     const refused = [undefined, { record }, { soup: missing, record }, { soup: ENDLESS }];
     for (const options of [...refused, { soup: ENDLESS, record: {} }]) {
-      expect(leg.channel.playrecord(options)).to.equal(false);
+      await expectRefusal(leg, "playrecord", options);
     }
     await leg.close();
     expect(leg.log).to.deep.equal(["play start", "play end channelclosed", "close requested"]);

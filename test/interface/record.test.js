@@ -10,6 +10,7 @@ const { tempFile, tempPath } = require("../support/files");
 const { openEcho, openLeg } = require("../support/leg");
 const { expectGapless } = require("../support/packets");
 const { record } = require("../support/recording");
+const { expectRefusal } = require("../support/remote");
 const { settle, sleep } = require("../support/wait");
 const { readWav, soupOf } = require("../support/wav");
 
@@ -180,9 +181,9 @@ describe("record", () => {
   });
 
   describe("control", () => {
-    it("returns false without a file, and is silent about finishing or pausing an unknown one", async () => {
+    it("is refused without a file, and is silent about finishing or pausing an unknown one", async () => {
       const leg = await openLeg();
-      for (const options of [undefined, {}, MONO]) expect(leg.channel.record(options)).to.equal(false);
+      for (const options of [undefined, {}, MONO]) await expectRefusal(leg, "record", options);
       const file = tempPath();
       for (const verb of ["finish", "pause"]) expect(leg.channel.record({ file, [verb]: true })).to.be.true;
       await leg.close();

@@ -6,6 +6,7 @@ const { useEngine } = require("../support/engine");
 const { mix, openBridge, openEcho, openLeg, openMix } = require("../support/leg");
 const packets = require("../support/packets");
 const { record } = require("../support/recording");
+const { either } = require("../support/remote");
 const { settle } = require("../support/wait");
 const { soupOf } = require("../support/wav");
 
@@ -69,7 +70,7 @@ describe("an inbound stream", () => {
     it(`is transcoded on after a re-offer, with ${newSource ? "a new" : "its old"} SSRC`, async () => {
       const [a, b] = await openBridge({ codec: G722 }, { codec: PCMA });
       await a.peer.say(sine(500, 300, 16000));
-      expect(a.channel.remote(a.peer.remote)).to.equal(true);
+      expect(a.channel.remote(a.peer.remote)).to.equal(either(true, undefined));
       if (newSource) {
         a.peer.stream = new RtpStream();
         a.peer.useCodec(G722);

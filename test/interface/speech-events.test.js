@@ -5,6 +5,7 @@ const { LEVEL, noise, sine } = require("../support/audio");
 const { useEngine } = require("../support/engine");
 const { openBridge, openLeg, openMix } = require("../support/leg");
 const { allSent, expectGapless, expectPayloads } = require("../support/packets");
+const { bare } = require("../support/remote");
 const { speakTo } = require("../support/streams");
 
 const speechOf = (leg) => leg.events.filter(({ action }) => action === "speech");
@@ -25,7 +26,7 @@ describe("speech events", () => {
       groups.map(async (options) => {
         const [leg, ...others] = await openMix(...options);
         const named = [];
-        leg.channel.em.on("speech", (event) => named.push(event));
+        leg.channel.em.on("speech", (event) => named.push(bare(event, leg.channel)));
         for (const nth of [1, 2]) {
           leg.peer.talk(tone(500, LEVEL));
           await leg.event("speech speaking", { nth });

@@ -5,6 +5,7 @@ const { noise } = require("../support/audio");
 const { useEngine } = require("../support/engine");
 const { openBridge, openEcho, openLeg, openMix } = require("../support/leg");
 const { worstStallMs } = require("../support/packets");
+const { either } = require("../support/remote");
 const { until } = require("../support/wait");
 const { soupOf } = require("../support/wav");
 
@@ -93,16 +94,17 @@ describe("a channel's figures", () => {
   describe("on a live call", () => {
     it("are given at once, keep up, and stay readable after close", async () => {
       const [a, b] = await openBridge();
-      expect(a.channel.stats().in).to.have.all.keys(LIVE_KEYS);
-      expect(Object.values(a.channel.stats().in)).to.deep.equal(LIVE_KEYS.map(() => 0));
+      const first = a.channel.stats();
+      expect(first).to.be.a(either("object", "promise"));
+      expect((await first).in).to.deep.equal(Object.fromEntries(LIVE_KEYS.map((key) => [key, 0])));
 
       await a.peer.say(noise(200));
       expect((await a.counted()).in).to.include({ count: 10, mos: 4.5, bufferms: 0, concealed: 0 });
-      await until(() => b.channel.stats().out.count === 10, "the other leg's count");
+      await until(async () => (await b.channel.stats()).out.count === 10, "the other leg's count");
 
       const { stats } = await a.close();
-      expect(a.channel.stats().in).to.include(stats.in);
-      expect(a.channel.stats().out).to.deep.equal(stats.out);
+      expect((await a.channel.stats()).in).to.include(stats.in);
+      expect((await a.channel.stats()).out).to.deep.equal(stats.out);
     });
 
     it("measure jitter as RFC 3550 does", async () => {
@@ -113,7 +115,8 @@ describe("a channel's figures", () => {
         // In pairs, each packet is 20 ms off the spacing that its timestamp gives.
         uneven.peer.send(uneven.peer.packetize(noise(40)));
         await steady.peer.pace(steady.peer.packetize(noise(40)), 20, pacer);
-        readings.push([steady, uneven].map(({ channel }) => channel.stats().in.jitterms));
+        const both = await Promise.all([steady, uneven].map(({ channel }) => channel.stats()));
+        readings.push(both.map((stats) => stats.in.jitterms));
       }
 
       // The estimate takes a second to settle, and after that a stall can only raise it.
@@ -128,7 +131,7 @@ describe("a channel's figures", () => {
       const [talker] = await openMix({}, {}, {});
       talker.peer.talk(silence);
       const stallMs = worstStallMs(await talker.peer.waitFor(50));
-      expect(talker.channel.stats().in.bufferms).to.be.within(1, 40 + 2 * stallMs);
+      expect((await talker.channel.stats()).in.bufferms).to.be.within(1, 40 + 2 * stallMs);
     });
   });
 });

@@ -11,13 +11,16 @@ const { startEngine, useEngine } = require("../support/engine");
 const { rejection } = require("../support/errors");
 const { openLeg } = require("../support/leg");
 const { allSent, expectGapless } = require("../support/packets");
+const { either } = require("../support/remote");
 const { Listener, listenTo, speakTo, watch } = require("../support/streams");
 const { settle, until } = require("../support/wait");
 const { deinterleave, soupOf } = require("../support/wav");
 
 const OUT = { direction: "out" };
 const MAX_READERS = 16;
-const HELD_FRAMES = 250;
+const BUFFERED_FRAMES = 250;
+/** A node holds as many again. */
+const HELD_FRAMES = either(1, 2) * BUFFERED_FRAMES;
 
 describe("the life of a read stream", () => {
   useEngine();
@@ -132,14 +135,14 @@ describe("the life of a read stream", () => {
     expect(listener.reader.dropped).to.equal(0);
   });
 
-  it("holds the oldest 5 s for a stuck consumer, counts the rest, and harms nobody else", async () => {
+  it("holds the oldest audio for a stuck consumer, counts the rest, and harms nobody else", async () => {
     const leg = await openLeg();
     const stuck = leg.channel.createReadStream(OUT);
     const healthy = await listenTo(leg, OUT);
-    const prompt = noise(7000);
+    const prompt = noise(20 * HELD_FRAMES + 2000);
     await leg.channel.play(soupOf(prompt));
     await healthy.waitFor(HELD_FRAMES + 30);
-    expect(stuck.readableLength).to.equal(HELD_FRAMES * 320);
+    expect(stuck.readableLength).to.equal(BUFFERED_FRAMES * 320);
 
     const recovered = new Listener(stuck);
     await recovered.waitFor(HELD_FRAMES + 10);

@@ -10,6 +10,7 @@ const { tempPath } = require("../support/files");
 const { mix, openEcho, openLeg } = require("../support/leg");
 const packets = require("../support/packets");
 const { Recording } = require("../support/recording");
+const { REMOTE, either } = require("../support/remote");
 const { chunksOf, speakTo } = require("../support/streams");
 const { settle } = require("../support/wait");
 const { soupOf } = require("../support/wav");
@@ -23,10 +24,19 @@ const [LONG, SHORT] = [noise(5000, 1), noise(100, 2)];
 /** Pipes bytes to a new leg in chunks that split samples, and resolves with the peer that has had them. */
 async function pipeToLeg(bytes, options, codec) {
   const leg = await openLeg({ codec });
-  await pipeline(Readable.from(chunksOf(bytes, 1001)), leg.channel.createWriteStream(options));
+  const piping = pipeline(Readable.from(chunksOf(bytes, 1001)), leg.channel.createWriteStream(options));
+  await Promise.all([piping, REMOTE && holdWhileItCrosses(leg)]);
   await allSent(leg);
-  expect(leg.log).to.deep.equal(["play end completed", "close requested"]);
+  const log = leg.log.filter((summary) => !(REMOTE && /paused|resumed/.test(summary)));
+  expect(log).to.deep.equal(["play end completed", "close requested"]);
   return leg.peer;
+}
+
+/** A node plays the first chunk that it gets, so a stall before the second would be an underrun. */
+async function holdWhileItCrosses({ channel }) {
+  channel.pauseplay();
+  for (let round = 0; round < 3; round++) await Promise.all([channel.stats(), settle()]);
+  channel.resumeplay();
 }
 
 const interleave = (left, right) =>
@@ -153,16 +163,16 @@ describe("a write stream", () => {
     expectOneStream(leg);
   });
 
-  it("takes 2 s ahead of what it has sent, and then makes writes wait", async () => {
+  it("takes 2 s ahead of what it has sent, or 3 s over a link, and then makes writes wait", async () => {
     const leg = await openLeg();
     const { writer } = speakTo(leg);
-    const speech = noise(3000);
+    const speech = noise(either(3000, 4000));
     const aheadMs = [];
     for (const [i, part] of split(speech, 800).entries()) {
       await new Promise((resolve) => writer.write(bytesOf(part), resolve));
       aheadMs.push(100 * (i + 1) - 20 * (await leg.channel.stats()).out.count);
     }
-    expect(Math.max(...aheadMs)).to.be.within(1800, 2200);
+    expect(Math.max(...aheadMs)).to.be.within(...either([1800, 2200], [2600, 3200]));
     expectSamples(leg.peer.heard, speech.subarray(0, leg.peer.heard.length));
     expectGapless(leg.peer.packets);
   });

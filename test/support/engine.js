@@ -3,6 +3,7 @@ const { projectrtp } = require("rtpmesh");
 
 const { cleanUp } = require("./cleanup");
 const { portRanges } = require("./ports");
+const { linkUp } = require("./remote");
 
 /** The back end under test. */
 const IO = process.env.RTPMESH_TEST_IO ?? "auto";
@@ -17,6 +18,7 @@ function expectBackEnd(io) {
 async function startEngine(params = {}) {
   projectrtp.run({ ...ENGINE_DEFAULTS, ports: (await portRanges()).engine, ...params });
   expectBackEnd(projectrtp.stats().io);
+  await linkUp();
 }
 
 async function stopEngine() {
