@@ -44,6 +44,8 @@ export abstract class NodePeer {
   #retired = false;
   /** Channels in the last report that were not ours. */
   #foreign = 0;
+  /** Worked out once a report, because every open asks every node for its load. */
+  #loadPerChannel = 1 / DEFAULT_CAPACITY;
 
   constructor(instance: string, changed: (node: NodePeer) => void) {
     this.instance = instance;
@@ -86,12 +88,7 @@ export abstract class NodePeer {
 
   /** How full the node would be with one more channel. Reports lag, so our own channels are counted live. */
   get load(): number {
-    const { channel, capacity, load } = this.status;
-    const reported = numberOr(channel?.current, 0);
-    const ports = reported + numberOr(channel?.available, DEFAULT_CAPACITY);
-    const expected = this.#foreign + this.channels.size + this.opening + 1;
-    const strain = Math.max(0, numberOr(load, 0) - LOAD_FLOOR) / (reported + 1);
-    return expected / Math.max(1, numberOr(capacity, ports)) + expected * strain;
+    return (this.#foreign + this.channels.size + this.opening + 1) * this.#loadPerChannel;
   }
 
   label(key: string): unknown {
@@ -105,7 +102,12 @@ export abstract class NodePeer {
   report(status: unknown): void {
     if (!isObject(status)) return;
     this.status = status;
-    this.#foreign = Math.max(0, numberOr(this.status.channel?.current, 0) - this.channels.size);
+    const { channel, capacity, load } = this.status;
+    const reported = numberOr(channel?.current, 0);
+    const ports = reported + numberOr(channel?.available, DEFAULT_CAPACITY);
+    const strain = Math.max(0, numberOr(load, 0) - LOAD_FLOOR) / (reported + 1);
+    this.#loadPerChannel = 1 / Math.max(1, numberOr(capacity, ports)) + strain;
+    this.#foreign = Math.max(0, reported - this.channels.size);
     if (this.#state !== undefined) this.setState(this.#linkState);
   }
 

@@ -49,13 +49,16 @@ export class Opener {
     if (beside !== undefined && !(beside instanceof MeshNode)) return beside.open(request(OPEN_MS));
 
     const [deadline, tried] = [performance.now() + OPEN_MS, new Set<NodePeer>()];
-    const suits = (node: NodePeer): boolean => !tried.has(node) && labels.every(([name, value]) => node.label(name) === value);
+    const labelled = (node: NodePeer): boolean => labels.every(([name, value]) => node.label(name) === value);
+    // It runs for every node on every open, so the usual case does no work.
+    const suits = (node: NodePeer): boolean =>
+      (tried.size === 0 || !tried.has(node)) && (labels.length === 0 || labelled(node));
     let failure = new Error(NO_NODES);
     for (let left = OPEN_MS; left > 0; left = deadline - performance.now()) {
       const { nodes, hope } = this.#candidates(tried, suits);
-      const node =
-        nodes.find((candidate) => candidate === beside || candidate.instance === preferred) ??
-        this.#placer.choose(nodes, placement, key);
+      const named = (candidate: NodePeer): boolean => candidate === beside || candidate.instance === preferred;
+      const wanted = beside === undefined && preferred === undefined ? undefined : nodes.find(named);
+      const node = wanted ?? this.#placer.choose(nodes, placement, key);
       if (node === undefined) {
         if (!hope) break;
         await this.#fleet.nextChange(left);

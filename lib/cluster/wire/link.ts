@@ -2,10 +2,12 @@ import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 
 import { describe } from "../options.js";
-import { FrameParser, Kind, MAX_BODY, type Frame } from "./frames.js";
+import { FrameParser, Kind, type Frame } from "./frames.js";
 
 /** A peer that leaves this much unread is cut off. */
 const MAX_QUEUED_BYTES = 64 << 20;
+/** A longer batch leaves in parts, so that the peer works on one while we make the next. */
+const BATCH_BYTES = 16 << 10;
 /** How long a last message may take to leave. */
 const LINGER_MS = 1000;
 
@@ -59,7 +61,7 @@ export class Link {
     if (this.#batch.length === 0) setImmediate(() => this.#flush());
     this.#batch.push(frame);
     this.#batchBytes += frame.length;
-    if (this.#batchBytes >= MAX_BODY) this.#flush();
+    if (this.#batchBytes >= BATCH_BYTES) this.#flush();
   }
 
   /** Ends the link after what has been written. */
