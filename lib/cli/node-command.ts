@@ -80,7 +80,8 @@ function list<T>(parse: values.Parser<T>): (text: string, earlier?: T[]) => T[] 
 }
 
 function settingsOf(flags: Flags): NodeSettings {
-  const { connect = [], listen, http, address, privateAddress, tlsKey: key, tlsCert: cert, tlsCa: ca } = flags;
+  const { connect = [], listen, http, address, privateAddress } = flags;
+  const { tlsKey: key, tlsCert: cert, tlsCa: ca } = flags;
   const { ports, workers, io, bind, mediaroot, weight, priority } = flags;
   if (connect.length === 0 && listen === undefined) throw new UsageError("give --connect or --listen");
   if (!key !== !cert) throw new UsageError("--tls-key and --tls-cert go together");

@@ -58,7 +58,7 @@ export async function serveNode(settings: NodeSettings): Promise<void> {
 /** Dialling retries for ever, so files that can never work are refused here. */
 function checkTls({ connect, listen = "", node: { tls } }: NodeSettings): void {
   const secure = (url: string): boolean => /^(tls|wss):/.test(url);
-  if (secure(listen) && !tls?.cert) throw new UsageError(`listening on ${listen} needs a key and certificate`);
+  if (secure(listen) && !tls?.cert) throw new UsageError(`${listen} needs a key and certificate`);
   if (tls === undefined) return;
   if (![listen, ...connect].some(secure)) throw new UsageError("TLS files need a tls:// or wss:// URL");
   try {

@@ -31,7 +31,8 @@ async function setUp(env) {
     response.end();
   });
   const [base, { port }] = [`${store.url}/media`, await startServer()];
-  const node = await example("advancednode", { PORT: port, MEDIA_URL: base, MEDIA_MAX_BYTES: MAX_BYTES, ...env });
+  const settings = { PORT: port, MEDIA_URL: base, MEDIA_MAX_BYTES: MAX_BYTES, ...env };
+  const node = await example("advancednode", settings);
   await nodeIn("active", node);
   return { node, store, base, uploads, ...(await call()) };
 }
@@ -62,7 +63,8 @@ describe("advancednode", function () {
     await channel.close();
     expect(uploads.get("calls/2.ogg").toString("latin1", 0, 4)).to.equal("OggS");
     expect(await node.exited).to.equal(0);
-    expect(store.requests).to.eql(["GET /media/hello.wav", "PUT /media/calls/1.wav", "PUT /media/calls/2.ogg"]);
+    const requests = ["GET /media/hello.wav", "PUT /media/calls/1.wav", "PUT /media/calls/2.ogg"];
+    expect(store.requests).to.eql(requests);
     expect(readdirSync(node.media)).to.eql(["uksounds.wav"]);
   });
 
@@ -70,7 +72,8 @@ describe("advancednode", function () {
     const { node, store, base, channel, next } = await setUp({ MEDIA_TIMEOUT: "2" });
     const other = await mockHttp();
     const refusal = async () => JSON.stringify(await next("warning", "refused"));
-    for (const url of [`${other.url}/media/a.wav`, `${base}2/a.wav`, `${base}/../a.wav`, `${base}/..%2Fa.wav`]) {
+    const outside = [`${other.url}/media/a.wav`, `${base}2/a.wav`, `${base}/../a.wav`, `${base}/..%2Fa.wav`];
+    for (const url of outside) {
       channel.play({ files: [{ wav: url }] });
       expect(await refusal(), url).to.include("only URLs under");
       channel.record({ file: url });

@@ -21,7 +21,8 @@ const START_MS = 20_000;
 /** `exited` resolves with the exit code, once the output is complete. Only `env` reaches the process. */
 function launch([program, ...args], env = {}, options = {}) {
   const child = spawn(program, args, { cwd: ROOT, env, stdio: ["ignore", "pipe", "pipe"], ...options });
-  const started = { child, output: "", exited: once(child, "close").then(([code, signal]) => code ?? signal) };
+  const exited = once(child, "close").then(([code, signal]) => code ?? signal);
+  const started = { child, output: "", exited };
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (text) => (started.output += text));
   defer(() => child.kill("SIGKILL") && started.exited);
 
@@ -38,7 +39,8 @@ function launch([program, ...args], env = {}, options = {}) {
 }
 
 function rtpmesh(args, env) {
-  return launch([process.execPath, path.join(ROOT, require("rtpmesh/package.json").bin.rtpmesh), ...args], env);
+  const { bin } = require("rtpmesh/package.json");
+  return launch([process.execPath, path.join(ROOT, bin.rtpmesh), ...args], env);
 }
 
 function tempDirectory() {
