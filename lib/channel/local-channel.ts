@@ -8,6 +8,7 @@ import { checkString, Fields, wrongType } from "./fields.js";
 import { emitEvent } from "./listeners.js";
 import { LocalStreams } from "./local-streams.js";
 import { checkPlayRecord, checkRecord, checkSoup, type MediaContext } from "./media-options.js";
+import { merged } from "./merged.js";
 import type { NativeEngine, NativeEvent, NativeRemote, NativeSettings, NativeStats } from "./native.js";
 import { NOT_ACCEPTING, refusedReader, refusedWriter } from "./refused-streams.js";
 import { checkRemote } from "./remote-options.js";
@@ -170,7 +171,7 @@ export class LocalChannel implements Channel {
   static deliver(channel: LocalChannel, { channel: _handle, writer, stats, ...fields }: NativeEvent): void {
     if (writer !== undefined) return channel.#streams?.signal(writer, fields.event as WriterSignal);
     if (stats !== undefined) channel.#streams?.end();
-    emitEvent(channel.em, stats === undefined ? fields : { ...fields, stats: closeStats(stats) });
+    emitEvent(channel.em, stats === undefined ? fields : merged(fields, { stats: closeStats(stats) }));
   }
 
   /** Does to one channel what `mix` does, for a partner on another node. */

@@ -3,6 +3,7 @@ import { randomInt } from "node:crypto";
 import type { FrameReader } from "./audio-reader.js";
 import { LocalChannel, type ChannelHost } from "./local-channel.js";
 import { deliverFrames } from "./local-streams.js";
+import { merged } from "./merged.js";
 import { addon, type NativeEngine, type NativeEvent, type NativeTotals, type NativeTrunk } from "./native.js";
 import { checkOpen, type EngineSettings } from "./session-options.js";
 import type { Channel, EngineStats } from "./types.js";
@@ -51,7 +52,7 @@ export class LocalEngine implements ChannelHost {
     const settings = checkOpen(options, this.#dscp);
     const icepwd = settings.icepwd ?? icePassword();
     const dtls = { fingerprint: addon().fingerprint(), enabled: false, icepwd };
-    const { channel: handle, port, ssrc } = this.native.open({ ...settings.native, trunk });
+    const { channel: handle, port, ssrc } = this.native.open(merged(settings.native, { trunk }));
     const channel = new LocalChannel(this, handle, settings, { port, ssrc, icepwd, ...addresses, dtls });
     this.#channels.set(handle, channel);
     return channel;
@@ -118,5 +119,7 @@ export class LocalEngine implements ChannelHost {
 }
 
 function icePassword(): string {
-  return Array.from({ length: ICE_PASSWORD_LENGTH }, () => ICE_ALPHABET[randomInt(ICE_ALPHABET.length)]).join("");
+  const bytes = Buffer.allocUnsafe(ICE_PASSWORD_LENGTH);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = ICE_ALPHABET.charCodeAt(randomInt(ICE_ALPHABET.length));
+  return bytes.toString("latin1");
 }

@@ -1,5 +1,6 @@
 // Turns the engine's counters into the figures that callers see.
 
+import { merged } from "./merged.js";
 import type { NativeStats } from "./native.js";
 import type { ChannelStats, CloseStats } from "./types.js";
 
@@ -30,7 +31,7 @@ export function liveStats(native: NativeStats): ChannelStats {
   const stats = closeStats(native);
   const { malformed, strangers, concealed } = native;
   const [jitterms, bufferms] = [native.jitterUs / 1000, native.bufferUs / 1000];
-  return { ...stats, in: { ...stats.in, malformed, strangers, jitterms, bufferms, concealed } };
+  return merged(stats, { in: merged(stats.in, { malformed, strangers, jitterms, bufferms, concealed }) });
 }
 
 /** What stands for the figures of a channel whose node has taken them with it. */

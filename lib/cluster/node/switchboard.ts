@@ -2,6 +2,7 @@
 
 import { isObject } from "../../channel/fields.js";
 import { LocalChannel } from "../../channel/local-channel.js";
+import { merged } from "../../channel/merged.js";
 import type { Channel, ChannelListener, OpenOptions } from "../../channel/types.js";
 import { describe } from "../options.js";
 import type { Hook, Logger, Message } from "../types.js";
@@ -151,7 +152,7 @@ export class Switchboard {
       let hosted: Hosted | undefined;
       const open = async (): Promise<void> => {
         if (failure !== undefined) throw new Error(`onpre: ${describe(failure)}`);
-        const options = { ...params, forcelocal: true } as OpenOptions;
+        const options = merged(params, { forcelocal: true }) as OpenOptions;
         const channel = (await this.#host.openchannel(options, (event) => hosted && this.#report(hosted, { ...event }))) as LocalChannel;
         const opened = (hosted = new Hosted(request.id ?? channel.id, channel, client));
         this.hosted.set(channel.uuid, opened);
@@ -246,7 +247,7 @@ export class Switchboard {
   }
 
   #post(hosted: Hosted, message: Message, extra?: () => Message): void {
-    this.#send(hosted.client, hosted.events, { ...message, id: hosted.id, uuid: hosted.channel.uuid }, extra);
+    this.#send(hosted.client, hosted.events, merged(message, { id: hosted.id, uuid: hosted.channel.uuid }), extra);
   }
 
   #send(client: Client, events: Turns, message: Message, extra?: () => Message): void {
@@ -256,7 +257,7 @@ export class Switchboard {
       runHook(this.onpost, message, (changed, failure) => {
         if (failure !== undefined) this.#host.logger.warn(`onpost failed: ${describe(failure)}`);
         try {
-          client.send({ ...changed, ...extra?.() });
+          client.send(merged(changed, extra?.()));
         } catch (error) {
           this.#host.logger.warn(`cannot send a message: ${describe(error)}`);
           const { action, event, id, uuid } = message;

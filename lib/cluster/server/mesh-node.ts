@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 
 import { isObject } from "../../channel/fields.js";
+import { merged } from "../../channel/merged.js";
 import type { Logger, Message } from "../types.js";
 import type { Link } from "../wire/link.js";
 import { Session } from "../wire/session.js";
@@ -109,7 +110,7 @@ export class MeshNode extends NodePeer implements Route {
     return new Promise((resolve, reject) => {
       if (this.#over) throw new Error("the node has been lost");
       const ref = this.nextNumber();
-      this.send({ ...message, ref });
+      this.send(merged(message, { ref }));
       const settle = (reply: Message | Error): void => {
         clearTimeout(timer);
         this.#calls.delete(ref);
@@ -165,7 +166,7 @@ export class MeshNode extends NodePeer implements Route {
     const { stream, ref, uuid } = message;
     if (typeof stream === "number") return this.streams.get(stream)?.receive(message);
     if (message.adopt !== undefined) return this.onAdopt?.(message);
-    if (ref === undefined) return this.#byUuid.get(uuid)?.receive({ ...message, status: this.status });
+    if (ref === undefined) return this.#byUuid.get(uuid)?.receive(merged(message, { status: this.status }));
     const settle = this.#calls.get(ref);
     if (settle !== undefined) settle(message);
     // Too late: the open has been given up, or placed elsewhere.

@@ -3,6 +3,7 @@
 import { randomUUID } from "node:crypto";
 
 import { Fields, isObject } from "../../channel/fields.js";
+import { merged } from "../../channel/merged.js";
 import type { ChannelListener, Placement } from "../../channel/types.js";
 import { readLabels, readPlacement } from "../options.js";
 import { MeshNode } from "./mesh-node.js";
@@ -39,7 +40,7 @@ export class Opener {
     const [preferred, labels] = [options.string("nodeinstance"), Object.entries(readLabels(options) ?? {})];
     const [placement, key] = [readPlacement(options) ?? this.#fleet.placement, options.string("placementkey") ?? id];
     const { placement: _p, placementkey: _k, labels: _l, ...forwarded } = isObject(params) ? params : ({} as Record<string, unknown>);
-    const message = { ...forwarded, channel: "open", id };
+    const message = merged(forwarded, { channel: "open", id });
     const request = (timeoutMs: number): OpenRequest => ({
       message,
       timeoutMs,
@@ -53,7 +54,7 @@ export class Opener {
     // It runs for every node on every open, so the usual case does no work.
     const suits = (node: NodePeer): boolean =>
       (tried.size === 0 || !tried.has(node)) && (labels.length === 0 || labelled(node));
-    let failure = new Error(NO_NODES);
+    let failure: Error | undefined;
     for (let left = OPEN_MS; left > 0; left = deadline - performance.now()) {
       const { nodes, hope } = this.#candidates(tried, suits);
       const named = (candidate: NodePeer): boolean => candidate === beside || candidate.instance === preferred;
@@ -73,7 +74,7 @@ export class Opener {
         if (error.message === OPEN_TIMED_OUT && nodes.length === 1) break;
       }
     }
-    throw failure;
+    throw failure ?? new Error(NO_NODES);
   }
 
   /** The nodes to choose from, and whether it is worth waiting if there are none. */

@@ -2,6 +2,7 @@ import { EventEmitter } from "node:events";
 
 import { checkOpenArguments, Fields, isObject, wrongType } from "../../channel/fields.js";
 import { emitEvent } from "../../channel/listeners.js";
+import { merged } from "../../channel/merged.js";
 import { NOT_ACCEPTING, refusedReader, refusedWriter } from "../../channel/refused-streams.js";
 import { noStats } from "../../channel/stats.js";
 import { checkReader, checkWriter } from "../../channel/stream-options.js";
@@ -204,7 +205,7 @@ export class RemoteChannel implements Channel {
       Conference.leave(this);
       this.#route.node.release(this);
     }
-    emitEvent(this.em, { ...event, action: message.action });
+    emitEvent(this.em, merged(event, { action: message.action }));
   }
 
   /** @internal */
@@ -238,7 +239,7 @@ export class RemoteChannel implements Channel {
 
   #remember(message: Message): Message {
     const now = new Date();
-    const entry = { ...message, now, timestamp: now.getTime() };
+    const entry = merged(message, { now, timestamp: now.getTime() });
     if (this.history.push(entry) > MAX_HISTORY) this.history.splice(2, 1);
     return entry;
   }
