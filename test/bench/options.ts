@@ -5,7 +5,7 @@ import { allowedCores } from "./child";
 export const USAGE = `Usage: npm run bench -- [options]
 
   --legs N       legs, each sending 50 packets/s, rounded to whole calls (300)
-  --runs N       runs of each row (5)
+  --runs N       runs of each row (5); cluster rows take at most 3, and cluster/scale 1
   --seconds S    the measured window of a run, at least 1 (3)
   --warmup S     load before the window, at least 0.4 (1)
   --rows REGEX   only rows whose name matches, such as "^bridge/" or "g722|conference"

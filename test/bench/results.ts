@@ -40,7 +40,7 @@ export interface Verdict {
   figure: string;
 }
 
-function spread(values: number[]): Spread {
+export function spread(values: number[]): Spread {
   const sorted = [...values].sort((a, b) => a - b);
   const at = (index: number): number => sorted[index] ?? NaN;
   const middle = (sorted.length - 1) / 2;
@@ -68,11 +68,11 @@ export function summarise(row: Row | undefined): Summary | undefined {
   };
 }
 
-function faults({ lost, garbled, surplus }: Summary): number {
+export function faults({ lost, garbled, surplus }: Summary): number {
   return lost + garbled + surplus;
 }
 
-function didTheWork(summary: Summary): boolean {
+export function didTheWork(summary: Summary): boolean {
   return faults(summary) <= summary.packets * MAX_FAULT_SHARE;
 }
 

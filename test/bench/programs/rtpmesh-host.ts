@@ -1,18 +1,13 @@
 /** The measured process: sets up the calls through the public API, and carries them until input closes. */
 
-import { createInterface } from "node:readline";
 import { pipeline } from "node:stream/promises";
 
 import { type Channel, projectrtp } from "rtpmesh";
 
+import { fail, serve } from "../hosted";
 import { PAYLOAD_TYPES } from "../scenarios";
 import { HOST, PORTS } from "./program";
 import type { HostReply, HostRequest } from "./rtpmesh";
-
-function fail(error: unknown): never {
-  console.error(String(error));
-  process.exit(1);
-}
 
 /** The hard case for streams: every 20 ms frame crosses to JavaScript and back, resampled each way. */
 function echoThroughStreams(channel: Channel): void {
@@ -31,7 +26,7 @@ async function setUp({ io, calls }: HostRequest): Promise<HostReply> {
         projectrtp.openchannel({ remote: { address: HOST, port, codec: PAYLOAD_TYPES[codec] } }),
       ),
     );
-    for (const other of channels.slice(1)) channels[0]?.mix(other);
+    for (const other of channels.slice(1)) await channels[0]?.mix(other);
     if (channels.length === 1) unmixed.push(...channels);
     ports.push(...channels.map((channel) => channel.local.port));
   }
@@ -40,8 +35,4 @@ async function setUp({ io, calls }: HostRequest): Promise<HostReply> {
   return { ports, io: String(projectrtp.stats().io) };
 }
 
-createInterface({ input: process.stdin })
-  .once("line", (line) => {
-    setUp(JSON.parse(line) as HostRequest).then((reply) => console.log(JSON.stringify(reply)), fail);
-  })
-  .once("close", () => process.exit(0));
+serve(setUp);
