@@ -68,7 +68,7 @@ function closesOf({ log }) {
   return log.filter((summary) => summary.startsWith("close"));
 }
 
-/** Gives `send` a frame of new noise every 20 ms. The result stops it, and resolves with all that was sent. */
+/** Gives `send` new noise every 20 ms. The result stops it, and resolves with all that was sent. */
 function keepSending(send) {
   const frames = [];
   let stopped = false;

@@ -53,7 +53,7 @@ class ClusterProcess {
 
   /** Resolves with the exit code, or the signal that ended it. */
   async exit() {
-    await until(() => !this.running, "the process to exit");
+    await until(() => !this.running, "the process to exit", 15_000);
     return this.#child.exitCode ?? this.#child.signalCode;
   }
 

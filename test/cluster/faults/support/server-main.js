@@ -10,7 +10,8 @@ const METHODS = {
   nodes: () => server.nodes(),
   mix: (a, b) => channels.get(a).mix(channels.get(b)),
   async open(params) {
-    const channel = await projectrtp.openchannel(params, (event) => process.send({ uuid: event.uuid, event }));
+    const report = (event) => process.send({ uuid: event.uuid, event });
+    const channel = await projectrtp.openchannel(params, report);
     const { id, uuid, local, connection } = channel;
     channels.set(uuid, channel);
     return { id, uuid, local, connection };
