@@ -27,6 +27,8 @@ export class Hosted {
 export interface TrunkPort {
   /** Absent until it has opened. */
   channel?: LocalChannel;
+  /** The channels that it was opened for, until it has been aimed. */
+  members?: LocalChannel[];
   readonly commands: Turns;
 }
 

@@ -35,8 +35,13 @@ export class TrunkPorts {
           throw new Error("the trunk has closed");
         } else if (verb === "trunk") {
           port.channel = this.#open(message, members);
+          port.members = members.map(({ channel }) => channel);
         } else if (port.channel?.remote(message.remote) !== true) {
           throw new Error(`cannot send a trunk to ${JSON.stringify(message.remote)}; check the node's address`);
+        } else {
+          // A packet waits only for its own channel's commands. Without one of their own, the members' first
+          // packets could reach the trunk before it has been told where to send them.
+          for (const member of port.members?.splice(0) ?? []) member.configure({});
         }
         reply({ local: port?.channel?.local });
       } catch (error) {
