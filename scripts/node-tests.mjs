@@ -1,7 +1,8 @@
-// Runs test/interface on local channels with each I/O back end, and on remote ones over TCP and WebSocket.
-// The tests mostly wait, so several files run at once, each in a process that claims its own block of ports.
+// Runs test/interface on local channels with each I/O back end, and on remote ones over TCP and WebSocket;
+// then test/cluster. The tests mostly wait, so several files run at once, each in a process that claims its
+// own block of ports.
 //
-//   node scripts/interface-tests.mjs [part of a file name ...]
+//   node scripts/node-tests.mjs [part of a file name ...]
 //
 // RTPMESH_TEST_IO=uring|portable picks one back end, and RTPMESH_TEST_CHANNELS=local|tcp|ws one kind of
 // channel. RTPMESH_TEST_JOBS sets how many files run at once.
@@ -14,7 +15,6 @@ import path from "node:path";
 import { fileURLToPath } from "node:url";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
-const SUITE = "test/interface";
 const MOCHA = createRequire(import.meta.url).resolve("mocha/bin/mocha.js");
 const JOBS = Number(process.env.RTPMESH_TEST_JOBS ?? 8);
 /** Far beyond the slowest file; it ends a process that hangs where mocha's own timeouts cannot fire. */
@@ -75,14 +75,14 @@ function chooseModes(backEnds) {
 }
 
 function runsOn(file, { kind }) {
-  return kind === "local" || !Object.keys(LOCAL_ONLY).some((name) => file.startsWith(name));
+  return kind === "local" || !Object.keys(LOCAL_ONLY).some((name) => path.basename(file).startsWith(name));
 }
 
 const nameOf = ({ kind, io }) => `${kind}/${io}`;
 
 async function runFile({ file, mode }) {
   const started = performance.now();
-  const child = spawn(process.execPath, [MOCHA, path.join(SUITE, file)], {
+  const child = spawn(process.execPath, [MOCHA, file], {
     cwd: ROOT,
     env: { ...process.env, RTPMESH_TEST_IO: mode.io, RTPMESH_TEST_CHANNELS: mode.kind },
     stdio: ["ignore", "pipe", "pipe"],
@@ -97,16 +97,19 @@ async function runFile({ file, mode }) {
   const ok = status === 0 && passing > 0;
   const seconds = ((performance.now() - started) / 1000).toFixed(0);
   const outcome = signal ? `ended by ${signal}` : `${passing} passing`;
-  const title = `${nameOf(mode).padEnd(14)} ${file.padEnd(30)}`;
+  const title = `${nameOf(mode).padEnd(14)} ${path.relative("test", file).padEnd(44)}`;
   console.log(`${ok ? "ok  " : "FAIL"} ${title} ${outcome}, ${seconds} s`);
   return { file, mode, ok, passing, output };
 }
 
 const filters = process.argv.slice(2);
-const files = readdirSync(path.join(ROOT, SUITE))
-  .filter((file) => file.endsWith(".test.js"))
-  .filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)));
-if (files.length === 0) fail(`No file in ${SUITE} matches ${filters.join(", ")}`);
+const [files, clusterFiles] = ["test/interface", "test/cluster"].map((suite) => {
+  return readdirSync(path.join(ROOT, suite), { recursive: true })
+    .map((file) => path.join(suite, file))
+    .filter((file) => file.endsWith(".test.js"))
+    .filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)));
+});
+if (files.length + clusterFiles.length === 0) fail(`No test file matches ${filters.join(", ")}`);
 
 const { backEnds, warning } = chooseBackEnds();
 if (warning) console.error(warning);
@@ -114,7 +117,8 @@ if (warning) console.error(warning);
 const modes = chooseModes(backEnds);
 const queue = files
   .flatMap((file) => modes.map((mode) => ({ file, mode })))
-  .filter(({ file, mode }) => runsOn(file, mode));
+  .filter(({ file, mode }) => runsOn(file, mode))
+  .concat(clusterFiles.map((file) => ({ file, mode: { kind: "local", io: backEnds[0] } })));
 const results = [];
 await Promise.all(
   Array.from({ length: JOBS }, async (_, job) => {
