@@ -53,7 +53,10 @@ runExample(async () => {
       if (event === "speaking") active = member;
     });
   }
-  for (const [member, hertz] of [[alice, NOTES.Alice], [bob, NOTES.Bob]] as const) {
+  for (const [member, hertz] of [
+    [alice, NOTES.Alice],
+    [bob, NOTES.Bob],
+  ] as const) {
     member.phone.voice = tone(hertz, LEVEL);
     await until(() => active === member);
     say(member.name, "is the active speaker");

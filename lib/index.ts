@@ -11,7 +11,8 @@ export type * from "./cluster/types.js";
 async function openchannel(params?: OpenOptions | ChannelListener, cb?: ChannelListener): Promise<Channel> {
   const [options, listener] = checkOpenArguments(params, cb);
   const forcelocal = Fields.of(options, "params", "").boolean("forcelocal");
-  if (current.server?.active === true && forcelocal !== true) return current.server.openchannel(options, listener);
+  if (current.server?.active === true && forcelocal !== true)
+    return current.server.openchannel(options, listener);
   const channel = running().open(options, addresses);
   if (listener !== undefined) channel.em.on("all", listener);
   return channel;

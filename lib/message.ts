@@ -17,5 +17,5 @@ export function newstate(): ParserState {
 /** Calls `cb` for each message that `chunk` completes. Throws on a bad frame; the connection must then end. */
 export function parsemessage(state: ParserState, chunk: Buffer, cb: (message: Message) => void): void {
   state.push(chunk);
-  for (let frame; (frame = state.next()) !== undefined; ) cb(frame.message);
+  for (let frame; (frame = state.next()) !== undefined;) cb(frame.message);
 }

@@ -20,7 +20,9 @@ function modified(file) {
 }
 
 if (spawnSync("cargo", ["--version"]).status !== 0) {
-  console.error("rtpmesh: building needs Rust 1.88 or later (https://rustup.rs), and cargo is not on the PATH");
+  console.error(
+    "rtpmesh: building needs Rust 1.88 or later (https://rustup.rs), and cargo is not on the PATH",
+  );
   process.exit(1);
 }
 if (modified("node_modules/.package-lock.json") < modified("package-lock.json")) {

@@ -63,7 +63,8 @@ export class Fields {
     const found = choices.find((choice) => choice === value);
     if (found !== undefined) return found;
     const wanted = `one of ${choices.map(describe).join(", ")}`;
-    if (!choices.some((choice) => typeof choice === typeof value)) throw wrongType(this.name(key), wanted, value);
+    if (!choices.some((choice) => typeof choice === typeof value))
+      throw wrongType(this.name(key), wanted, value);
     throw new RangeError(`${this.name(key)} must be ${wanted}, not ${describe(value)}`);
   }
 }

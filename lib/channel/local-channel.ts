@@ -75,7 +75,10 @@ export class LocalChannel implements Channel {
     let changed = changeSettings(this.#settings, options);
     const pupil = options.raw("coach");
     if (pupil !== undefined) {
-      changed = { ...changed, coach: pupil === false ? undefined : LocalChannel.#check(pupil, "coach").#handle };
+      changed = {
+        ...changed,
+        coach: pupil === false ? undefined : LocalChannel.#check(pupil, "coach").#handle,
+      };
     }
     this.#settings = changed;
     return this.#command((native, handle) => native.configure(handle, changed));

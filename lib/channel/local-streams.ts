@@ -13,7 +13,7 @@ const RECORD_HEADER = 12;
 
 /** Hands a batch of the engine's records to the readers that they are for. */
 export function deliverFrames(records: Buffer, readers: ReadonlyMap<number, FrameReader>): void {
-  for (let at = 0; at < records.length; ) {
+  for (let at = 0; at < records.length;) {
     const [reader, lost] = [readers.get(records.readUInt32LE(at)), records.readUInt32LE(at + 4)];
     const start = at + RECORD_HEADER;
     at = start + records.readUInt32LE(at + 8);

@@ -59,7 +59,9 @@ function chooseFile(
 ): { key: string; path: string } | undefined {
   const named = FILE_KEYS[context.codec].flatMap((key) => {
     const name = entry[key];
-    return typeof name === "string" && name !== "" ? [{ key, path: path.resolve(context.root ?? "", name) }] : [];
+    return typeof name === "string" && name !== ""
+      ? [{ key, path: path.resolve(context.root ?? "", name) }]
+      : [];
   });
   return (named.length > 1 ? named.find((file) => context.exists(file.path)) : undefined) ?? named[0];
 }

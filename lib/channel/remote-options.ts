@@ -37,7 +37,9 @@ export function readRemote(remote: Fields): NativeRemote | undefined {
     throw new RangeError(`remote.pt and remote.rfc2833pt must differ, but both are ${dtmfType}`);
   }
   if (audioType !== undefined && audioType >= 64 && audioType < 96) {
-    throw new RangeError(`remote.pt must not be from 64 to 95, which would pass for RTCP, but is ${audioType}`);
+    throw new RangeError(
+      `remote.pt must not be from 64 to 95, which would pass for RTCP, but is ${audioType}`,
+    );
   }
   return {
     endpoint,
@@ -63,6 +65,7 @@ function codecOf(remote: Fields): CodecName {
 function endpointOf(address: unknown, port: unknown): string | undefined {
   if (typeof port !== "number" || !Number.isInteger(port) || port < 1 || port > 65535) return undefined;
   // A zone must be given by number.
-  if (typeof address !== "string" || isIP(address) === 0 || !/^[^%]+(%\d{1,9})?$/.test(address)) return undefined;
+  if (typeof address !== "string" || isIP(address) === 0 || !/^[^%]+(%\d{1,9})?$/.test(address))
+    return undefined;
   return isIP(address) === 6 ? `[${address}]:${port}` : `${address}:${port}`;
 }

@@ -10,7 +10,11 @@ export function closeStats(native: NativeStats): CloseStats {
   const stats: CloseStats = {
     in: { count: received, dropped: native.dropped, skip, mos: mos(received, skip) },
     out: { count: sent, write: sent, skip: 0, drop: 0 },
-    tick: { count: ticks, meanus: ticks && native.tickTotalNs / ticks / 1000, maxus: native.tickMaxNs / 1000 },
+    tick: {
+      count: ticks,
+      meanus: ticks && native.tickTotalNs / ticks / 1000,
+      maxus: native.tickMaxNs / 1000,
+    },
   };
   if (received > 0) {
     stats.rtcp = {
@@ -36,8 +40,25 @@ export function liveStats(native: NativeStats): ChannelStats {
 
 /** What stands for the figures of a channel whose node has taken them with it. */
 export function noStats(): { close: CloseStats; live: ChannelStats } {
-  const counts = { received: 0, dropped: 0, lost: 0, expected: 0, malformed: 0, strangers: 0, concealed: 0, sent: 0 };
-  const zeroes = { ...counts, jitterUs: 0, clockRate: 0, bufferUs: 0, ticks: 0, tickTotalNs: 0, tickMaxNs: 0 };
+  const counts = {
+    received: 0,
+    dropped: 0,
+    lost: 0,
+    expected: 0,
+    malformed: 0,
+    strangers: 0,
+    concealed: 0,
+    sent: 0,
+  };
+  const zeroes = {
+    ...counts,
+    jitterUs: 0,
+    clockRate: 0,
+    bufferUs: 0,
+    ticks: 0,
+    tickTotalNs: 0,
+    tickMaxNs: 0,
+  };
   return { close: closeStats(zeroes), live: liveStats(zeroes) };
 }
 

@@ -190,13 +190,7 @@ export interface ChannelStats extends CloseStats {
 }
 
 export type PlayEndReason =
-  | "completed"
-  | "replaced"
-  | "stopped"
-  | "interrupted"
-  | "telephone-event"
-  | "mix"
-  | "channelclosed";
+  "completed" | "replaced" | "stopped" | "interrupted" | "telephone-event" | "mix" | "channelclosed";
 
 export type PlayEvent =
   | { action: "play"; event: "start"; reason: "new" }

@@ -12,12 +12,14 @@ const LOOPBACK = "127.0.0.1";
 export const current: { server?: ControlServer; node?: MediaNode } = {};
 
 function server(): ControlServer {
-  const created: ControlServer = current.server ?? new ControlServer(() => current.server === created && delete current.server);
+  const created: ControlServer =
+    current.server ?? new ControlServer(() => current.server === created && delete current.server);
   return (current.server = created);
 }
 
 function node(engine: MediaEngine): MediaNode {
-  const created: MediaNode = current.node ?? new MediaNode(engine, () => current.node === created && delete current.node);
+  const created: MediaNode =
+    current.node ?? new MediaNode(engine, () => current.node === created && delete current.node);
   return (current.node = created);
 }
 
@@ -74,9 +76,19 @@ export class ServerInterface extends NodeListing {
   /** Lets nodes dial in. From now on channels open on nodes. */
   listen(url: string, options?: ServerOptions): Promise<RtpServer>;
   listen(port?: number, address?: string, em?: unknown, options?: ServerOptions): Promise<RtpServer>;
-  async listen(where?: unknown, second?: unknown, _em?: unknown, options?: ServerOptions): Promise<RtpServer> {
-    if (isUrl(where)) return server().configure(second as ServerOptions).listen(parseUrl(where));
-    return server().configure(options).listen(tcpEndpoint(second, where, LOOPBACK));
+  async listen(
+    where?: unknown,
+    second?: unknown,
+    _em?: unknown,
+    options?: ServerOptions,
+  ): Promise<RtpServer> {
+    if (isUrl(where))
+      return server()
+        .configure(second as ServerOptions)
+        .listen(parseUrl(where));
+    return server()
+      .configure(options)
+      .listen(tcpEndpoint(second, where, LOOPBACK));
   }
 
   stats(): { nodecount: number } {
@@ -114,7 +126,9 @@ export class NodeInterface {
   connect(port?: number, host?: string, options?: NodeOptions): Promise<RtpNode>;
   async connect(where?: unknown, second?: unknown, options?: NodeOptions): Promise<RtpNode> {
     const endpoint = isUrl(where) ? parseUrl(where) : tcpEndpoint(second, where, LOOPBACK);
-    return node(this.#engine).configure(isUrl(where) ? (second as NodeOptions) : options).connect(endpoint);
+    return node(this.#engine)
+      .configure(isUrl(where) ? (second as NodeOptions) : options)
+      .connect(endpoint);
   }
 
   /** Lets servers dial in. */
@@ -122,7 +136,9 @@ export class NodeInterface {
   listen(address?: string, port?: number, options?: NodeOptions): Promise<RtpNode>;
   async listen(where?: unknown, second?: unknown, options?: NodeOptions): Promise<RtpNode> {
     const endpoint = isUrl(where) ? parseUrl(where) : tcpEndpoint(where, second, LOOPBACK);
-    return node(this.#engine).configure(isUrl(where) ? (second as NodeOptions) : options).listen(endpoint);
+    return node(this.#engine)
+      .configure(isUrl(where) ? (second as NodeOptions) : options)
+      .listen(endpoint);
   }
 
   get(): RtpNode | undefined {

@@ -4,7 +4,14 @@ import { Fields, isObject, wrongType } from "../channel/fields.js";
 import type { Placement } from "../channel/types.js";
 import type { LinkOptions, Logger, NodeOptions, NodeTraits, ServerOptions } from "./types.js";
 
-const PLACEMENTS: readonly Placement[] = ["leastloaded", "roundrobin", "weight", "priority", "hash", "random"];
+const PLACEMENTS: readonly Placement[] = [
+  "leastloaded",
+  "roundrobin",
+  "weight",
+  "priority",
+  "hash",
+  "random",
+];
 const MAX_MS = 2 ** 31 - 1;
 
 export const QUIET: Logger = { info: () => undefined, warn: () => undefined };

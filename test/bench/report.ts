@@ -61,7 +61,14 @@ export function render(rows: readonly Row[], verdicts: readonly Verdict[], optio
   return [
     `${machine()}\nMedians of ${options.runs} × ${options.seconds} s, with the range; counts are totals. ` +
       "A leg or member is 50 packets/s.",
-    ...(rows.length > 0 ? [table(header, rows.map((row) => cells(row, rows)))] : []),
+    ...(rows.length > 0
+      ? [
+          table(
+            header,
+            rows.map((row) => cells(row, rows)),
+          ),
+        ]
+      : []),
     table(
       ["Target", "Result", "Figure"],
       verdicts.map(({ title, outcome, figure }) => [title, outcome, figure]),

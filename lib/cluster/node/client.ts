@@ -27,8 +27,6 @@ export class Hosted {
 export interface TrunkPort {
   /** Absent until it has opened. */
   channel?: LocalChannel;
-  /** The channels that it was opened for, until it has been aimed. */
-  members?: LocalChannel[];
   readonly commands: Turns;
 }
 
@@ -58,7 +56,9 @@ export class Client {
    */
   queuesForJoining(members: readonly Hosted[]): Turns[] {
     const groups = this.leaving.size === 0 ? [] : members.map(({ channel }) => LocalChannel.group(channel));
-    const inTheWay = [...this.leaving].filter(({ joins, channel }) => joins > 0 || groups.includes(LocalChannel.group(channel)));
+    const inTheWay = [...this.leaving].filter(
+      ({ joins, channel }) => joins > 0 || groups.includes(LocalChannel.group(channel)),
+    );
     return [...members, ...inTheWay].map(({ commands }) => commands);
   }
 

@@ -5,7 +5,11 @@ import type { Hook, Message } from "../types.js";
 const HOOK_MS = 60_000;
 
 /** Calls `next` exactly once: with the hook's message, or with the original and the reason it failed. */
-export function runHook(hook: Hook | undefined, message: Message, next: (message: Message, failure?: unknown) => void): void {
+export function runHook(
+  hook: Hook | undefined,
+  message: Message,
+  next: (message: Message, failure?: unknown) => void,
+): void {
   if (hook === undefined) return next(message);
   let settled = false;
   const settle = (result: Message, failure?: unknown): void => {

@@ -58,11 +58,20 @@ export class MediaNode implements RtpNode {
       refusal: () => this.#refusal(),
     });
     this.#switchboard = switchboard;
-    this.#servers = new Servers({ logger, switchboard, status: () => this.status(), plainStatus: () => this.#plainStatus() });
+    this.#servers = new Servers({
+      logger,
+      switchboard,
+      status: () => this.status(),
+      plainStatus: () => this.#plainStatus(),
+    });
   }
 
   get ready(): boolean {
-    return (this.port !== undefined || this.#linksUp > 0) && this.#drained === undefined && !this.#stop.signal.aborted;
+    return (
+      (this.port !== undefined || this.#linksUp > 0) &&
+      this.#drained === undefined &&
+      !this.#stop.signal.aborted
+    );
   }
 
   /** @internal */
@@ -74,7 +83,8 @@ export class MediaNode implements RtpNode {
   /** @internal Resolves when the first link is up. It keeps dialling until the node is destroyed. */
   async connect(endpoint: Endpoint): Promise<this> {
     const url = urlOf(endpoint);
-    const connected = this.#dialled.get(url) ?? new Promise((resolve) => void this.#keepDialling(endpoint, resolve));
+    const connected =
+      this.#dialled.get(url) ?? new Promise((resolve) => void this.#keepDialling(endpoint, resolve));
     this.#dialled.set(url, connected);
     await connected;
     return this;
@@ -123,7 +133,15 @@ export class MediaNode implements RtpNode {
     const ports = (status.channel?.current ?? 0) + (status.channel?.available ?? 0);
     // An engine that has not started knows of no ports yet.
     const capacity = ports === 0 ? maxchannels : Math.min(ports, maxchannels ?? ports);
-    return { ...status, load: this.#load, capacity, draining: this.#drained !== undefined, labels, weight, priority };
+    return {
+      ...status,
+      load: this.#load,
+      capacity,
+      draining: this.#drained !== undefined,
+      labels,
+      weight,
+      priority,
+    };
   }
 
   async drain(options?: { timeout?: number }): Promise<void> {
@@ -156,12 +174,17 @@ export class MediaNode implements RtpNode {
 
   #measure(): void {
     const [before, now] = [this.#busy, { at: performance.now(), times: busyTimes() }];
-    const shares = now.times.map((time, worker) => (time - (before.times[worker] ?? 0)) / (now.at - before.at));
+    const shares = now.times.map(
+      (time, worker) => (time - (before.times[worker] ?? 0)) / (now.at - before.at),
+    );
     [this.#busy, this.#load] = [now, Math.min(1, Math.max(0, ...shares))];
   }
 
   #refusal(): string | undefined {
-    const [{ maxchannels = Infinity, maxload = DEFAULT_MAX_LOAD }, { hosted, opening }] = [this.#options, this.#switchboard];
+    const [{ maxchannels = Infinity, maxload = DEFAULT_MAX_LOAD }, { hosted, opening }] = [
+      this.#options,
+      this.#switchboard,
+    ];
     if (this.#drained !== undefined) return "the node is draining";
     if (hosted.size + opening >= maxchannels) return `the node is full, with ${maxchannels} channels`;
     return this.#load > maxload ? "the node is overloaded" : undefined;
@@ -184,7 +207,11 @@ export class MediaNode implements RtpNode {
 
   async #keepDialling(endpoint: Endpoint, connected: () => void): Promise<void> {
     const { signal } = this.#stop;
-    for (let delay = REDIAL_MS.first, lastCause = ""; !signal.aborted; delay = Math.min(2 * delay, REDIAL_MS.most)) {
+    for (
+      let delay = REDIAL_MS.first, lastCause = "";
+      !signal.aborted;
+      delay = Math.min(2 * delay, REDIAL_MS.most)
+    ) {
       const [options, party] = [this.#options, this.#party()];
       let up = false;
       const attached = (): void => {

@@ -87,7 +87,9 @@ export function serveWriter(channel: LocalChannel, options: unknown, context: St
   // Marks come back in order. One that a clear has overtaken is not sent, whatever the engine finds.
   const overtaken: boolean[] = [];
 
-  writer.on("mark", (_name, sent: boolean) => session.send({ stream, op: !overtaken.shift() && sent ? "sent" : "cleared" }));
+  writer.on("mark", (_name, sent: boolean) =>
+    session.send({ stream, op: !overtaken.shift() && sent ? "sent" : "cleared" }),
+  );
   writer.on("finish", () => session.send({ stream, op: "completed" }));
   writer.on("error", (error) => session.send({ stream, op: "failed", error: error.message }));
   writer.on("close", () => {

@@ -57,7 +57,8 @@ export class Servers {
         this.#servePlain(link, first, failed);
         attached();
       },
-      mesh: (instance) => awaitSignal(link, (signal) => this.#attach(link, instance, signal) && attached(), failed),
+      mesh: (instance) =>
+        awaitSignal(link, (signal) => this.#attach(link, instance, signal) && attached(), failed),
     };
   }
 
@@ -81,7 +82,8 @@ export class Servers {
   }
 
   #servePlain(link: Link, first: Message, failed: (cause: string) => void): void {
-    const send = (message: Message): void => link.write(encodeFrame(Kind.Plain, { ...message, status: this.#host.plainStatus() }));
+    const send = (message: Message): void =>
+      link.write(encodeFrame(Kind.Plain, { ...message, status: this.#host.plainStatus() }));
     const client = new Client(send, link.peerAddress);
     this.#links.set(link, client);
     link.onClose = failed;
@@ -94,7 +96,10 @@ export class Servers {
 
   #attach(link: Link, instance: string, signal: Message): boolean {
     const fields = Fields.of(signal, "attach");
-    const [identity, grace] = [fields.string("identity") ?? instance, fields.integer("grace", 0, 2 ** 31 - 1) ?? 0];
+    const [identity, grace] = [
+      fields.string("identity") ?? instance,
+      fields.integer("grace", 0, 2 ** 31 - 1) ?? 0,
+    ];
     const [known, resume] = [this.#attachments.get(identity), isObject(signal.resume) ? signal.resume : {}];
     if (known?.session.link !== undefined && known.instance !== instance) {
       refuse(link, `a server with the identity ${JSON.stringify(identity)} is still connected`);
@@ -105,7 +110,12 @@ export class Servers {
     known?.session.release();
     const { session } = resumed ? known : this.#replace(known, identity, instance, signal.session, grace);
     const { switchboard } = this.#host;
-    const answer = { resumed, received: session.received, status: this.#host.status(), key: switchboard.trunks.publicKey };
+    const answer = {
+      resumed,
+      received: session.received,
+      status: this.#host.status(),
+      key: switchboard.trunks.publicKey,
+    };
     link.write(encodeFrame(Kind.Signal, answer));
     session.attach(link, resumed ? resume.received : [0, 0]);
     this.#host.logger.info(`server ${identity} at ${link.peerAddress} is ${resumed ? "back" : "connected"}`);
@@ -114,7 +124,13 @@ export class Servers {
 
   /** Starts a session. A restarted server inherits the channels; one that knew the last session and
    * gave it up does not. */
-  #replace(old: Attachment | undefined, identity: string, instance: string, sessionId: unknown, grace: number): Attachment {
+  #replace(
+    old: Attachment | undefined,
+    identity: string,
+    instance: string,
+    sessionId: unknown,
+    grace: number,
+  ): Attachment {
     const { switchboard, logger } = this.#host;
     const inherits = old !== undefined && (old.instance !== instance || !old.session.confirmed);
     const missed = inherits ? old.session.unacknowledged() : [];
@@ -139,7 +155,8 @@ export class Servers {
     [client.session, client.generation] = [session, client.generation + 1];
     if (inherits) {
       switchboard.handOver(client);
-      for (const event of missed) if (event.action !== undefined && event.ref === undefined) client.send(event);
+      for (const event of missed)
+        if (event.action !== undefined && event.ref === undefined) client.send(event);
     }
     const attachment = { client, session, sessionId, instance };
     this.#attachments.set(identity, attachment);

@@ -77,11 +77,13 @@ export class Switchboard {
       return;
     }
     const failed = (error: unknown): void => {
-      if (startsStream && client.streams.delete(stream)) client.send({ stream, op: "failed", error: describe(error) });
+      if (startsStream && client.streams.delete(stream))
+        client.send({ stream, op: "failed", error: describe(error) });
       else this.#post(hosted, { error: describe(error) });
     };
     if (startsStream) client.streams.set(stream, new ServedStream(hosted.commands));
-    if (hosted.commands.length >= MAX_WAITING && verb !== "close") return failed("too many commands are waiting");
+    if (hosted.commands.length >= MAX_WAITING && verb !== "close")
+      return failed("too many commands are waiting");
 
     this.#queue(hosted, message, failed);
   }
@@ -105,7 +107,8 @@ export class Switchboard {
 
   #queue(hosted: Hosted, message: Message, failed: (error: unknown) => void): void {
     const [{ client }, verb] = [hosted, message.channel];
-    const other = verb === "mix" && isObject(message.other) ? this.#find(client, message.other.uuid) : undefined;
+    const other =
+      verb === "mix" && isObject(message.other) ? this.#find(client, message.other.uuid) : undefined;
     const joining = verb !== "mix" ? [] : other ? [hosted, other] : [hosted];
     const departs = verb === "unmix" || verb === "close";
     const queues = verb === "mix" ? client.queuesForJoining(joining) : [hosted.commands];
@@ -138,10 +141,18 @@ export class Switchboard {
   #open(client: Client, { ref, ...request }: Message): void {
     const [{ generation }, events] = [client, new Turns()];
     // A reply carries its `ref` past the hooks, which know nothing of it.
-    const tag = (): Message => (client.session && ref !== undefined && client.generation === generation ? { ref } : {});
+    const tag = (): Message =>
+      client.session && ref !== undefined && client.generation === generation ? { ref } : {};
     const refuse = (error: unknown): void => {
-      const kind = client.session && (error instanceof TypeError || error instanceof RangeError) ? { kind: error.name } : {};
-      const reply = { error: `open failed: ${describe(error)}`, id: request.id, ...(client.session ? {} : { msg: request }) };
+      const kind =
+        client.session && (error instanceof TypeError || error instanceof RangeError)
+          ? { kind: error.name }
+          : {};
+      const reply = {
+        error: `open failed: ${describe(error)}`,
+        id: request.id,
+        ...(client.session ? {} : { msg: request }),
+      };
       this.#send(client, events, reply, () => ({ ...kind, ...tag() }));
     };
     const refusal = this.opening >= MAX_WAITING ? "too many opens are waiting" : this.#host.refusal();
@@ -153,7 +164,10 @@ export class Switchboard {
       const open = async (): Promise<void> => {
         if (failure !== undefined) throw new Error(`onpre: ${describe(failure)}`);
         const options = merged(params, { forcelocal: true }) as OpenOptions;
-        const channel = (await this.#host.openchannel(options, (event) => hosted && this.#report(hosted, { ...event }))) as LocalChannel;
+        const channel = (await this.#host.openchannel(
+          options,
+          (event) => hosted && this.#report(hosted, { ...event }),
+        )) as LocalChannel;
         const opened = (hosted = new Hosted(request.id ?? channel.id, channel, client));
         this.hosted.set(channel.uuid, opened);
         client.hosted.add(opened);
@@ -161,7 +175,10 @@ export class Switchboard {
         this.#post(opened, { action: "open", local: channel.local }, tag);
         if (client.gone || client.generation !== generation) channel.close("server-lost");
       };
-      open().catch(refuse).finally(() => (this.opening -= 1)).catch(() => undefined);
+      open()
+        .catch(refuse)
+        .finally(() => (this.opening -= 1))
+        .catch(() => undefined);
     });
   }
 
@@ -184,13 +201,15 @@ export class Switchboard {
     if (session !== undefined && (verb === "read" || verb === "write")) {
       const { stream, options } = message;
       const served = client.streams.get(stream);
-      const forget = (): void => void (client.streams.get(stream) === served && client.streams.delete(stream));
+      const forget = (): void =>
+        void (client.streams.get(stream) === served && client.streams.delete(stream));
       if (LocalChannel.group(channel) === undefined) {
         // The server could not have known of the hang-up, so it is no error.
         forget();
         return client.send({ stream, op: verb === "read" ? "end" : "displaced" });
       }
-      if (served) (verb === "read" ? serveReader : serveWriter)(channel, options, { stream, served, session, forget });
+      if (served)
+        (verb === "read" ? serveReader : serveWriter)(channel, options, { stream, served, session, forget });
       return;
     }
     const method = METHODS.get(verb);
@@ -198,7 +217,8 @@ export class Switchboard {
     const result = method(channel, message);
     const refusal = result === false && session !== undefined ? REFUSALS[verb as string] : undefined;
     if (refusal !== undefined && LocalChannel.group(channel) !== undefined) throw new Error(refusal);
-    if (result instanceof Promise) result.catch((error: unknown) => failed(`${String(verb)}: ${describe(error)}`));
+    if (result instanceof Promise)
+      result.catch((error: unknown) => failed(`${String(verb)}: ${describe(error)}`));
   }
 
   #mix({ channel, client }: Hosted, { other, across }: Message): void {
@@ -234,7 +254,11 @@ export class Switchboard {
   }
 
   #toTrunks(client: Client, message: Message): void {
-    const [uuids, { ref }, { generation }] = [Array.isArray(message.members) ? message.members : [], message, client];
+    const [uuids, { ref }, { generation }] = [
+      Array.isArray(message.members) ? message.members : [],
+      message,
+      client,
+    ];
     const members = uuids.flatMap((uuid) => this.#find(client, uuid) ?? []);
     this.trunks.handle(client, message, members, (outcome) => {
       if (ref === undefined || client.generation !== generation) return;
@@ -247,7 +271,12 @@ export class Switchboard {
   }
 
   #post(hosted: Hosted, message: Message, extra?: () => Message): void {
-    this.#send(hosted.client, hosted.events, merged(message, { id: hosted.id, uuid: hosted.channel.uuid }), extra);
+    this.#send(
+      hosted.client,
+      hosted.events,
+      merged(message, { id: hosted.id, uuid: hosted.channel.uuid }),
+      extra,
+    );
   }
 
   #send(client: Client, events: Turns, message: Message, extra?: () => Message): void {
@@ -262,7 +291,14 @@ export class Switchboard {
           this.#host.logger.warn(`cannot send a message: ${describe(error)}`);
           const { action, event, id, uuid } = message;
           try {
-            client.send({ action, event, id, uuid, error: action ? undefined : "the reply is too long", ...extra?.() });
+            client.send({
+              action,
+              event,
+              id,
+              uuid,
+              error: action ? undefined : "the reply is too long",
+              ...extra?.(),
+            });
           } catch {
             // The server's own `id` leaves no room, so no reply can name the channel.
           }

@@ -19,7 +19,12 @@ export class TrunkPorts {
   readonly publicKey = this.#keys.publicKey.export({ format: "jwk" }).x;
 
   /** `members` are the channels named that are still open. `reply` takes the outcome, or an error. */
-  handle(client: Client, message: Message, members: Hosted[], reply: (outcome: Message | Error) => void): void {
+  handle(
+    client: Client,
+    message: Message,
+    members: Hosted[],
+    reply: (outcome: Message | Error) => void,
+  ): void {
     const { channel: verb, trunk: id } = message;
     if (verb === "trunk") client.trunks.set(id, { commands: new Turns() });
     const port = client.trunks.get(id);
@@ -35,13 +40,10 @@ export class TrunkPorts {
           throw new Error("the trunk has closed");
         } else if (verb === "trunk") {
           port.channel = this.#open(message, members);
-          port.members = members.map(({ channel }) => channel);
         } else if (port.channel?.remote(message.remote) !== true) {
-          throw new Error(`cannot send a trunk to ${JSON.stringify(message.remote)}; check the node's address`);
-        } else {
-          // A packet waits only for its own channel's commands. Without one of their own, the members' first
-          // packets could reach the trunk before it has been told where to send them.
-          for (const member of port.members?.splice(0) ?? []) member.configure({});
+          throw new Error(
+            `cannot send a trunk to ${JSON.stringify(message.remote)}; check the node's address`,
+          );
         }
         reply({ local: port?.channel?.local });
       } catch (error) {
@@ -54,9 +56,14 @@ export class TrunkPorts {
   #open({ key, salt, first, role }: Message, members: Hosted[]): LocalChannel {
     const member = members[0]?.channel;
     if (member === undefined) throw new Error("the trunk's channels have closed");
-    const publicKey = createPublicKey({ format: "jwk", key: { kty: "OKP", crv: "X25519", x: checkString(key, "key") } });
+    const publicKey = createPublicKey({
+      format: "jwk",
+      key: { kty: "OKP", crv: "X25519", x: checkString(key, "key") },
+    });
     const shared = diffieHellman({ privateKey: this.#keys.privateKey, publicKey });
-    const keys = Buffer.from(hkdfSync("sha256", shared, checkString(salt, "salt"), "rtpmesh trunk", 2 * KEY_BYTES));
+    const keys = Buffer.from(
+      hkdfSync("sha256", shared, checkString(salt, "salt"), "rtpmesh trunk", 2 * KEY_BYTES),
+    );
     const [one, other] = [keys.subarray(0, KEY_BYTES), keys.subarray(KEY_BYTES)];
     const [sendKey, receiveKey] = first === true ? [one, other] : [other, one];
 

@@ -17,7 +17,7 @@ export class Turns {
   }
 
   #advance(): void {
-    for (let step; (step = this.#waiting.shift()) !== undefined; ) {
+    for (let step; (step = this.#waiting.shift()) !== undefined;) {
       let returned = false;
       this.#busy = true;
       step(() => {

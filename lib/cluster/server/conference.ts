@@ -103,7 +103,8 @@ export class Conference {
   async #reconcile(awaited: MeshNode[]): Promise<void> {
     if (this.#members.size <= 1 && this.#trunks === undefined) return;
     const trunks = this.#keepTrunks(this.#wantedTrunks());
-    const between = ({ nodes }: Trunk): boolean => nodes.every((node) => node === this.#hub || awaited.includes(node));
+    const between = ({ nodes }: Trunk): boolean =>
+      nodes.every((node) => node === this.#hub || awaited.includes(node));
     await Promise.all(trunks.filter(between).map((trunk) => trunk.ready));
   }
 
@@ -111,7 +112,8 @@ export class Conference {
     const nodes = [...this.#members].filter(([node]) => !node.over);
     const wanted = new Map<string, [TrunkEnd, TrunkEnd]>();
     if (!nodes.some(([node]) => node === this.#hub)) {
-      const rank = ([node, channels]: [MeshNode, Set<RemoteChannel>]): number => (node.connected ? channels.size : 0);
+      const rank = ([node, channels]: [MeshNode, Set<RemoteChannel>]): number =>
+        node.connected ? channels.size : 0;
       this.#hub = [...nodes].sort((a, b) => rank(b) - rank(a))[0]?.[0];
     }
     const hub = this.#hub;

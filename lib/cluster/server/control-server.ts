@@ -48,7 +48,8 @@ export class ControlServer extends EventEmitter<ServerEvents> implements RtpServ
   /** @internal */
   async listen(endpoint: Endpoint): Promise<this> {
     const url = urlOf(endpoint);
-    const listening = (endpoint.port === 0 ? undefined : this.#listeners.get(url)) ?? this.#listenWhenFree(endpoint);
+    const listening =
+      (endpoint.port === 0 ? undefined : this.#listeners.get(url)) ?? this.#listenWhenFree(endpoint);
     const [key, wasActive] = [endpoint.port === 0 ? `${url} ${this.#listeners.size}` : url, this.active];
     this.#listeners.set(key, listening);
     this.active = true;

@@ -170,7 +170,8 @@ export class MeshNode extends NodePeer implements Route {
     const settle = this.#calls.get(ref);
     if (settle !== undefined) settle(message);
     // Too late: the open has been given up, or placed elsewhere.
-    else if (message.action === "open" && isObject(message.local)) this.send({ channel: "close", id: message.id, uuid });
+    else if (message.action === "open" && isObject(message.local))
+      this.send({ channel: "close", id: message.id, uuid });
   }
 
   #lose(): void {

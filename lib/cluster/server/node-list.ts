@@ -42,7 +42,8 @@ export class NodeList {
     const old = new Set([...this.#entries, ...this.#leaving]);
     this.#entries = specs.map(({ given, spec }) => {
       const key = JSON.stringify(spec);
-      const entry = [...old].find((candidate) => candidate.key === key) ?? new Entry(this.#host, spec, key, given);
+      const entry =
+        [...old].find((candidate) => candidate.key === key) ?? new Entry(this.#host, spec, key, given);
       old.delete(entry);
       return entry;
     });
@@ -59,8 +60,14 @@ export class NodeList {
 function readEntry(given: unknown, { secret, tls }: ServerOptions): TargetSpec {
   const fields = Fields.of(given, "node");
   const [url, options] = [fields.string("url"), { secret, tls, ...readLinkOptions(fields) }];
-  const endpoint = url === undefined ? tcpEndpoint(fields.raw("host"), fields.raw("port"), "127.0.0.1") : parseUrl(url);
-  return { endpoint, options, traits: readTraits(fields), eager: url !== undefined || options.secret !== undefined };
+  const endpoint =
+    url === undefined ? tcpEndpoint(fields.raw("host"), fields.raw("port"), "127.0.0.1") : parseUrl(url);
+  return {
+    endpoint,
+    options,
+    traits: readTraits(fields),
+    eager: url !== undefined || options.secret !== undefined,
+  };
 }
 
 class Entry {
@@ -121,7 +128,8 @@ class Entry {
       if (target.stopped) this.#targets.delete(address);
     }
     for (const address of addresses) {
-      if (!this.#targets.has(address)) this.#targets.set(address, new Target(this.#host, this.#spec, address));
+      if (!this.#targets.has(address))
+        this.#targets.set(address, new Target(this.#host, this.#spec, address));
     }
   }
 }

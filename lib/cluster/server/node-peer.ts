@@ -126,7 +126,8 @@ export abstract class NodePeer {
 
   setState(linkState: NodeState): void {
     this.#linkState = linkState;
-    const state = linkState === "active" && (this.#retired || this.status.draining === true) ? "draining" : linkState;
+    const state =
+      linkState === "active" && (this.#retired || this.status.draining === true) ? "draining" : linkState;
     if (state === this.#state) return;
     this.#state = state;
     this.#changed(this);
@@ -144,5 +145,9 @@ function numberOr(value: unknown, fallback: number): number {
 /** The error that a reply stands for. A caller's mistake keeps its class, so that no other node is tried. */
 export function errorOf({ error, kind }: Message): Error {
   const text = typeof error === "string" ? error : "the node refused";
-  return kind === "TypeError" ? new TypeError(text) : kind === "RangeError" ? new RangeError(text) : new Error(text);
+  return kind === "TypeError"
+    ? new TypeError(text)
+    : kind === "RangeError"
+      ? new RangeError(text)
+      : new Error(text);
 }

@@ -38,8 +38,16 @@ export class Opener {
     const options = Fields.of(params, "params", "");
     const id = (beside === undefined ? options.string("id") : undefined) ?? randomUUID();
     const [preferred, labels] = [options.string("nodeinstance"), Object.entries(readLabels(options) ?? {})];
-    const [placement, key] = [readPlacement(options) ?? this.#fleet.placement, options.string("placementkey") ?? id];
-    const { placement: _p, placementkey: _k, labels: _l, ...forwarded } = isObject(params) ? params : ({} as Record<string, unknown>);
+    const [placement, key] = [
+      readPlacement(options) ?? this.#fleet.placement,
+      options.string("placementkey") ?? id,
+    ];
+    const {
+      placement: _p,
+      placementkey: _k,
+      labels: _l,
+      ...forwarded
+    } = isObject(params) ? params : ({} as Record<string, unknown>);
     const message = merged(forwarded, { channel: "open", id });
     const request = (timeoutMs: number): OpenRequest => ({
       message,
@@ -57,7 +65,8 @@ export class Opener {
     let failure: Error | undefined;
     for (let left = OPEN_MS; left > 0; left = deadline - performance.now()) {
       const { nodes, hope } = this.#candidates(tried, suits);
-      const named = (candidate: NodePeer): boolean => candidate === beside || candidate.instance === preferred;
+      const named = (candidate: NodePeer): boolean =>
+        candidate === beside || candidate.instance === preferred;
       const wanted = beside === undefined && preferred === undefined ? undefined : nodes.find(named);
       const node = wanted ?? this.#placer.choose(nodes, placement, key);
       if (node === undefined) {
@@ -69,7 +78,8 @@ export class Opener {
       try {
         return await node.open(request(nodes.length > 1 ? Math.min(ATTEMPT_MS, left) : left));
       } catch (error) {
-        if (error instanceof TypeError || error instanceof RangeError || !(error instanceof Error)) throw error;
+        if (error instanceof TypeError || error instanceof RangeError || !(error instanceof Error))
+          throw error;
         if (!(error instanceof PlaceAgain)) failure = error;
         if (error.message === OPEN_TIMED_OUT && nodes.length === 1) break;
       }
@@ -78,7 +88,10 @@ export class Opener {
   }
 
   /** The nodes to choose from, and whether it is worth waiting if there are none. */
-  #candidates(tried: Set<NodePeer>, suits: (node: NodePeer) => boolean): { nodes: NodePeer[]; hope: boolean } {
+  #candidates(
+    tried: Set<NodePeer>,
+    suits: (node: NodePeer) => boolean,
+  ): { nodes: NodePeer[]; hope: boolean } {
     const nodes = [];
     for (const node of this.#fleet.peers) if (node.state === "active" && suits(node)) nodes.push(node);
     if (nodes.length > 0) return { nodes, hope: true };

@@ -14,7 +14,10 @@ export interface Candidate {
 
 export class Placer {
   /** Each node's running total for smooth weighted round robin: the highest goes next, and pays for it. */
-  readonly #credit = { roundrobin: new WeakMap<Candidate, number>(), weight: new WeakMap<Candidate, number>() };
+  readonly #credit = {
+    roundrobin: new WeakMap<Candidate, number>(),
+    weight: new WeakMap<Candidate, number>(),
+  };
 
   choose<T extends Candidate>(nodes: readonly T[], placement: Placement, key: string): T | undefined {
     switch (placement) {
@@ -53,7 +56,11 @@ function inTurn<T extends Candidate>(
 ): T | undefined {
   for (const node of nodes) credit.set(node, (credit.get(node) ?? 0) + share(node));
   const chosen = lowest(nodes, (node) => (share(node) > 0 ? -(credit.get(node) ?? 0) : Infinity));
-  if (chosen) credit.set(chosen, nodes.reduce((left, node) => left - share(node), credit.get(chosen) ?? 0));
+  if (chosen)
+    credit.set(
+      chosen,
+      nodes.reduce((left, node) => left - share(node), credit.get(chosen) ?? 0),
+    );
   return chosen;
 }
 

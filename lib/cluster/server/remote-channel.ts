@@ -59,7 +59,9 @@ export class RemoteChannel implements Channel {
 
   close(options?: unknown): Promise<CloseEvent> {
     if (this.#closed !== undefined) return Promise.resolve(this.#closed);
-    const timeoutMs = (isObject(options) ? Fields.of(options, "", "").number("timeout", 0, 2 ** 31 - 1) : undefined) ?? CLOSE_MS;
+    const timeoutMs =
+      (isObject(options) ? Fields.of(options, "", "").number("timeout", 0, 2 ** 31 - 1) : undefined) ??
+      CLOSE_MS;
     this.#send("close", typeof options === "string" && this.#mesh() ? { reason: options } : {});
     this.#closeSent = true;
     Conference.leave(this);
@@ -97,7 +99,10 @@ export class RemoteChannel implements Channel {
       this.#send("mix", { ...command, across: true });
       other.#send("mix", { other: { id: this.id, uuid: this.uuid }, across: true });
     });
-    return this.#failure("mix", joined.then(() => true));
+    return this.#failure(
+      "mix",
+      joined.then(() => true),
+    );
   }
 
   unmix(): boolean {
@@ -160,13 +165,15 @@ export class RemoteChannel implements Channel {
 
   createReadStream(value?: unknown): AudioReader {
     const [options, node] = [checkReader(value), this.#mesh()];
-    if (node === undefined || !this.#isOpen()) return refusedReader(options, node ? NOT_ACCEPTING : PLAIN_NODE);
+    if (node === undefined || !this.#isOpen())
+      return refusedReader(options, node ? NOT_ACCEPTING : PLAIN_NODE);
     return remoteReader(node, options, (stream) => this.#send("read", { stream, options }));
   }
 
   createWriteStream(value?: unknown): AudioWriter {
     const [options, node] = [checkWriter(value), this.#mesh()];
-    if (node === undefined || !this.#isOpen()) return refusedWriter(options, node ? NOT_ACCEPTING : PLAIN_NODE);
+    if (node === undefined || !this.#isOpen())
+      return refusedWriter(options, node ? NOT_ACCEPTING : PLAIN_NODE);
     return remoteWriter(node, options, (stream) => this.#send("write", { stream, options }));
   }
 

@@ -15,7 +15,11 @@ const MAX_CHUNK = 16 << 10;
 const SIGNALS: readonly WriterSignal[] = ["sent", "cleared", "completed", "displaced"];
 
 /** `start` asks the node for the stream. */
-export function remoteReader(node: MeshNode, options: Required<ReaderOptions>, start: (stream: number) => void): FrameReader {
+export function remoteReader(
+  node: MeshNode,
+  options: Required<ReaderOptions>,
+  start: (stream: number) => void,
+): FrameReader {
   const stream = node.nextNumber();
   let [received, credited, frameBytes] = [0, 0, 1];
   const giveCredit = (): void => {
@@ -51,7 +55,11 @@ export function remoteReader(node: MeshNode, options: Required<ReaderOptions>, s
   return reader;
 }
 
-export function remoteWriter(node: MeshNode, options: Required<WriterOptions>, start: (stream: number) => void): PacedWriter {
+export function remoteWriter(
+  node: MeshNode,
+  options: Required<WriterOptions>,
+  start: (stream: number) => void,
+): PacedWriter {
   const stream = node.nextNumber();
   let credit = writeWindow(options);
   // A clear overtakes the audio before it. The node knows that audio by its earlier epoch, and drops it.

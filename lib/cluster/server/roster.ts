@@ -93,7 +93,14 @@ export class Roster implements Fleet, MeshHost, ListHost {
   /** Takes a link that a node has dialled. */
   accept(link: Link, secret: string | undefined): void {
     // With a secret, a peer counts for nothing until it has proved itself.
-    const plain = secret === undefined ? new InboundNode(link, (node) => this.changed(node), (node) => this.gone(node)) : undefined;
+    const plain =
+      secret === undefined
+        ? new InboundNode(
+            link,
+            (node) => this.changed(node),
+            (node) => this.gone(node),
+          )
+        : undefined;
     if (plain !== undefined) this.peers.add(plain);
     const timer = plain && setTimeout(() => link.heard || plain.setState("active"), HELLO_MS);
     const stalled = (): void => void (plain?.state === "probing" && link.close("the handshake timed out"));
@@ -131,8 +138,12 @@ export class Roster implements Fleet, MeshHost, ListHost {
   }
 
   /** Ties a trusted link to its node's session. `traits` are the list's, if we dialled. */
-  async attach(link: Link, instance: string, traits: NodeTraits | undefined): Promise<{ node: MeshNode; fresh: boolean }> {
-    for (let busy; (busy = this.#attaching.get(instance)) !== undefined; ) await busy.catch(() => undefined);
+  async attach(
+    link: Link,
+    instance: string,
+    traits: NodeTraits | undefined,
+  ): Promise<{ node: MeshNode; fresh: boolean }> {
+    for (let busy; (busy = this.#attaching.get(instance)) !== undefined;) await busy.catch(() => undefined);
     const known = this.#sessions.get(instance);
     // A node dials again only when it has found its link dead, which we may not have noticed yet.
     if (known?.connected && !(traits === undefined && known.dialledIn)) {
@@ -160,7 +171,12 @@ export class Roster implements Fleet, MeshHost, ListHost {
     this.discovered();
   }
 
-  #resume(link: Link, instance: string, known: MeshNode | undefined, traits: NodeTraits | undefined): Promise<MeshNode> {
+  #resume(
+    link: Link,
+    instance: string,
+    known: MeshNode | undefined,
+    traits: NodeTraits | undefined,
+  ): Promise<MeshNode> {
     const grace = this.options.grace ?? DEFAULT_GRACE_MS;
     // The counts that we are about to state must stay true, so the old link is heard no more.
     known?.session.release();
@@ -177,14 +193,17 @@ export class Roster implements Fleet, MeshHost, ListHost {
       if (!link.open) return failed("the connection was closed");
       link.write(encodeFrame(Kind.Signal, { identity, grace, session: successor.sessionId, resume }));
       const attached = (signal: Message): void => {
-        if (signal.resumed === true && known?.over !== false) throw new Error("the grace period has just ended");
+        if (signal.resumed === true && known?.over !== false)
+          throw new Error("the grace period has just ended");
         const node = signal.resumed === true && known !== undefined ? known : successor;
         if (node === successor) known?.disconnect(true);
         [node.dialledIn, node.listedTraits] = [traits === undefined, traits ?? {}];
         node.attach(link, signal);
         this.#sessions.set(instance, node);
         this.peers.add(node);
-        this.logger.info(`node ${instance} at ${link.peerAddress} is ${node === known ? "back" : "connected"}`);
+        this.logger.info(
+          `node ${instance} at ${link.peerAddress} is ${node === known ? "back" : "connected"}`,
+        );
         if (node === successor) node.setState("probing");
         node.setState("active");
         resolve(node);

@@ -84,7 +84,10 @@ export class Target extends NodePeer implements Keeper {
     this.opening += 1;
     try {
       link = await this.#dial(request.timeoutMs);
-      const channel = this.#openOn(link, { ...request, timeoutMs: request.timeoutMs - (performance.now() - started) });
+      const channel = this.#openOn(link, {
+        ...request,
+        timeoutMs: request.timeoutMs - (performance.now() - started),
+      });
       this.opening -= 1;
       return await channel.finally(() => (this.opening += 1));
     } catch (error) {
@@ -211,7 +214,8 @@ export class Target extends NodePeer implements Keeper {
 
   #unreachable(error: unknown): void {
     if (this.stopped || error instanceof PlaceAgain) return;
-    if (this.#failures++ === 0) this.#host.logger.warn(`cannot use the node at ${this.instance}: ${describe(error)}`);
+    if (this.#failures++ === 0)
+      this.#host.logger.warn(`cannot use the node at ${this.instance}: ${describe(error)}`);
     if (this.#nodes.size > 0) return;
     this.#host.show(this, true);
     this.setState("down");
@@ -223,16 +227,20 @@ export class Target extends NodePeer implements Keeper {
     this.leaveIfDone();
     if (this.stopped || this.#dialling) return;
     const backoff = Math.min(MAX_REDIAL_MS, REDIAL_MS * 2 ** this.#failures);
-    const after = (ms: number, work: () => unknown): void => void (this.#timer = setTimeout(work, ms).unref());
+    const after = (ms: number, work: () => unknown): void =>
+      void (this.#timer = setTimeout(work, ms).unref());
 
     if (this.#nodes.size === 0 && this.#repeats === 0 && !this.#spec.eager) {
       // Whatever comes up at this address next may be a plain node, so the next open finds out.
       this.#host.show(this, true);
       return this.#failures === 0 ? this.setState("active") : after(backoff, () => this.setState("active"));
     }
-    const missing = [...this.#nodes].some((node) => !node.connected) || this.#nodes.size + this.#repeats === 0;
-    const searching = this.#failures === 0 && this.#repeats < REPEATS_PER_NODE * Math.max(1, this.#nodes.size);
-    const pause = this.#nodes.size > 1 ? EXPLORE_MS.shared : this.#nodes.size === 1 ? EXPLORE_MS.single : MAX_REDIAL_MS;
+    const missing =
+      [...this.#nodes].some((node) => !node.connected) || this.#nodes.size + this.#repeats === 0;
+    const searching =
+      this.#failures === 0 && this.#repeats < REPEATS_PER_NODE * Math.max(1, this.#nodes.size);
+    const pause =
+      this.#nodes.size > 1 ? EXPLORE_MS.shared : this.#nodes.size === 1 ? EXPLORE_MS.single : MAX_REDIAL_MS;
     const delay = searching ? 0 : missing ? (this.#nodes.size > 0 ? REDIAL_MS : backoff) : pause;
     after(delay, () => this.#probe());
   }

@@ -59,6 +59,8 @@ export function closeTrunk(node: MeshNode, trunk: string): void {
 /** The node's private address if it has set one, else its public one, else the one its link comes from. */
 function whereToSend(node: MeshNode, { local }: Message): Message {
   const { privateaddress, address, port } = isObject(local) ? local : ({} as Message);
-  const chosen = [privateaddress, address].find((known) => typeof known === "string" && known !== DEFAULT_ADDRESS);
+  const chosen = [privateaddress, address].find(
+    (known) => typeof known === "string" && known !== DEFAULT_ADDRESS,
+  );
   return { address: chosen ?? node.address, port };
 }

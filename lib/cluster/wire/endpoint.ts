@@ -27,7 +27,9 @@ export function parseUrl(text: string): Endpoint {
   // Parsed under a scheme without a default port, which would swallow an explicit 80 or 443.
   const generic = text.replace(/^\w+/, "tcp");
   if (scheme === undefined || !URL.canParse(generic) || new URL(generic).hostname === "") {
-    throw new RangeError(`url must be tcp://, tls://, ws:// or wss:// with a host, not ${JSON.stringify(text)}`);
+    throw new RangeError(
+      `url must be tcp://, tls://, ws:// or wss:// with a host, not ${JSON.stringify(text)}`,
+    );
   }
   const url = new URL(generic);
   return {
@@ -41,8 +43,15 @@ export function parseUrl(text: string): Endpoint {
 
 /** A port may be a string of digits, as it is when it comes from the environment. */
 export function tcpEndpoint(host: unknown, port: unknown, defaultHost: string): Endpoint {
-  const fields = Fields.of({ host, port: typeof port === "string" && /^\d+$/.test(port) ? Number(port) : port }, "", "");
-  const checked = { host: fields.string("host") || defaultHost, port: fields.integer("port", 0, 65535) ?? DEFAULT_PORT };
+  const fields = Fields.of(
+    { host, port: typeof port === "string" && /^\d+$/.test(port) ? Number(port) : port },
+    "",
+    "",
+  );
+  const checked = {
+    host: fields.string("host") || defaultHost,
+    port: fields.integer("port", 0, 65535) ?? DEFAULT_PORT,
+  };
   return { websocket: false, secure: false, ...checked, path: "/" };
 }
 
@@ -56,5 +65,7 @@ export function urlOf({ websocket, secure, host, port, path }: Endpoint): string
 }
 
 export function isLoopback(host: string): boolean {
-  return host === "localhost" || (isIP(host) !== 0 && LOOPBACK.check(host, isIP(host) === 6 ? "ipv6" : "ipv4"));
+  return (
+    host === "localhost" || (isIP(host) !== 0 && LOOPBACK.check(host, isIP(host) === 6 ? "ipv6" : "ipv4"))
+  );
 }

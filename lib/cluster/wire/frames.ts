@@ -44,7 +44,8 @@ export function encodeFrame(kind: Kind, message: unknown, offer = false): Buffer
   const isJson = kind <= Kind.Handshake;
   const body = isJson ? Buffer.from(JSON.stringify(message) + (offer ? OFFER : "")) : pack(kind, message);
   const limit = isJson ? MAX_PLAIN_BODY : MAX_BODY;
-  if (body.length > limit) throw new RangeError(`a message can have ${limit} bytes, but this has ${body.length}`);
+  if (body.length > limit)
+    throw new RangeError(`a message can have ${limit} bytes, but this has ${body.length}`);
   const frame = Buffer.allocUnsafe(HEADER + body.length);
   frame[0] = MAGIC;
   frame[1] = kind;
@@ -86,7 +87,8 @@ export class FrameParser {
     const [kind, length] = [bytes.readUInt8(1) as Kind, bytes.readUIntBE(2, 3)];
     if (bytes[0] !== MAGIC || kind > this.latestKind) throw new Error("bad frame header");
     const isJson = kind <= Kind.Handshake;
-    if (length > (isJson ? MAX_PLAIN_BODY : MAX_BODY)) throw new Error(`a frame of ${length} bytes is too long`);
+    if (length > (isJson ? MAX_PLAIN_BODY : MAX_BODY))
+      throw new Error(`a frame of ${length} bytes is too long`);
     this.#needed = HEADER + length;
     if (bytes.length < this.#needed) return undefined;
 

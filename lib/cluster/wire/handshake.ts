@@ -91,7 +91,8 @@ class Exchange {
   expect(step: (frame: Frame) => void): void {
     this.#link.onFrame = (frame) => {
       const { refused } = frame.message;
-      if (frame.kind === Kind.Handshake && typeof refused === "string") throw new Error(`refused: ${refused}`);
+      if (frame.kind === Kind.Handshake && typeof refused === "string")
+        throw new Error(`refused: ${refused}`);
       try {
         step(frame);
       } catch (error) {
@@ -118,8 +119,13 @@ class Exchange {
 
   /** Covers both nonces and both parties, so that it is of no use on another link or in the other role. */
   proof(by: "dialler" | "listener", dialler: Hello, listener: Hello): string {
-    const transcript = [by, ...[dialler, listener].flatMap(({ role, instance, nonce }) => [role, instance, nonce])];
-    return createHmac("sha256", this.#self.secret ?? "").update(JSON.stringify(transcript)).digest("hex");
+    const transcript = [
+      by,
+      ...[dialler, listener].flatMap(({ role, instance, nonce }) => [role, instance, nonce]),
+    ];
+    return createHmac("sha256", this.#self.secret ?? "")
+      .update(JSON.stringify(transcript))
+      .digest("hex");
   }
 
   verify({ kind, message: { proof } }: Frame, expected: string): void {
@@ -147,7 +153,11 @@ class Exchange {
 }
 
 /** Waits for the one signal that ties a trusted link to a session. */
-export function awaitSignal(link: Link, onSignal: (signal: Message) => void, failed: (cause: string) => void): void {
+export function awaitSignal(
+  link: Link,
+  onSignal: (signal: Message) => void,
+  failed: (cause: string) => void,
+): void {
   const timer = setTimeout(() => link.close("the handshake timed out"), HANDSHAKE_MS).unref();
   link.onClose = (cause) => {
     clearTimeout(timer);

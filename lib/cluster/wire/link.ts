@@ -101,7 +101,7 @@ export class Link {
     this.heard = true;
     this.#parser.push(typeof chunk === "string" ? Buffer.from(chunk) : chunk);
     try {
-      for (let frame; this.#open && (frame = this.#parser.next()) !== undefined; ) this.onFrame(frame);
+      for (let frame; this.#open && (frame = this.#parser.next()) !== undefined;) this.onFrame(frame);
     } catch (error) {
       this.close(describe(error));
     }

@@ -26,7 +26,12 @@ export class Outbox {
   }
 
   acknowledge(count: unknown): void {
-    if (typeof count !== "number" || !Number.isInteger(count) || count < this.#acknowledged || count > this.#written) {
+    if (
+      typeof count !== "number" ||
+      !Number.isInteger(count) ||
+      count < this.#acknowledged ||
+      count > this.#written
+    ) {
       throw new Error("the peer acknowledged what it was not sent");
     }
     for (; this.#acknowledged < count; this.#acknowledged++) {

@@ -64,7 +64,8 @@ export class Session {
     if (this.#over) return;
     this.#control.add(encodeFrame(Kind.Control, message));
     // Not at once: the caller may be in the middle of the very state that ending tears down.
-    if (this.#control.bytes > MAX_BACKLOG) setImmediate(() => this.#fail("too many messages are unacknowledged"));
+    if (this.#control.bytes > MAX_BACKLOG)
+      setImmediate(() => this.#fail("too many messages are unacknowledged"));
     this.#pump();
   }
 
@@ -109,12 +110,13 @@ export class Session {
     clearInterval(this.#beat);
     this.#link?.end();
     this.#link = undefined;
-    if (!this.#over) this.#expiry ??= setTimeout(() => this.#fail("the link did not come back"), this.#graceMs);
+    if (!this.#over)
+      this.#expiry ??= setTimeout(() => this.#fail("the link did not come back"), this.#graceMs);
   }
 
   /** Ends the session. Without a `farewell` the peer takes it for a lost link. */
   end(farewell: boolean): void {
-    if (farewell) for (let frame; (frame = this.#audio.take()) !== undefined; ) this.#link?.write(frame);
+    if (farewell) for (let frame; (frame = this.#audio.take()) !== undefined;) this.#link?.write(frame);
     this.#signal(farewell ? { bye: true } : undefined);
     this.#over = true;
     clearTimeout(this.#expiry);
@@ -168,7 +170,11 @@ export class Session {
   #pump(): void {
     let frame;
     while (this.#link !== undefined && (frame = this.#control.take()) !== undefined) this.#link.write(frame);
-    while (this.#link && this.#audio.bytesInFlight < AUDIO_WINDOW && (frame = this.#audio.take()) !== undefined) {
+    while (
+      this.#link &&
+      this.#audio.bytesInFlight < AUDIO_WINDOW &&
+      (frame = this.#audio.take()) !== undefined
+    ) {
       this.#link.write(frame);
     }
   }

@@ -20,7 +20,12 @@ const MAX_CONNECTIONS = 16384;
 const WEBSOCKET = { maxPayload: 3 * MAX_BODY, perMessageDeflate: false };
 
 /** Connects to `address`, which is one of the host's; a certificate must still name the host. */
-export async function dial(endpoint: Endpoint, options: LinkOptions, stop: AbortSignal, address = endpoint.host): Promise<Link> {
+export async function dial(
+  endpoint: Endpoint,
+  options: LinkOptions,
+  stop: AbortSignal,
+  address = endpoint.host,
+): Promise<Link> {
   const { host, port } = endpoint;
   stop.throwIfAborted();
   const servername = net.isIP(host) === 0 ? host : undefined;
@@ -82,16 +87,29 @@ function streamServer(endpoint: Endpoint, options: LinkOptions, onLink: (link: L
 }
 
 function websocketServer(endpoint: Endpoint, options: LinkOptions, onLink: (link: Link) => void): net.Server {
-  const limits = { headersTimeout: HANDSHAKE_MS, requestTimeout: HANDSHAKE_MS, connectionsCheckingInterval: 1000 };
+  const limits = {
+    headersTimeout: HANDSHAKE_MS,
+    requestTimeout: HANDSHAKE_MS,
+    connectionsCheckingInterval: 1000,
+  };
   const server = endpoint.secure
     ? https.createServer({ ...limits, handshakeTimeout: HANDSHAKE_MS, ...options.tls })
     : http.createServer(limits);
-  const upgrades = new WebSocketServer({ ...WEBSOCKET, noServer: true, clientTracking: false, path: endpoint.path });
+  const upgrades = new WebSocketServer({
+    ...WEBSOCKET,
+    noServer: true,
+    clientTracking: false,
+    path: endpoint.path,
+  });
   server.setTimeout(HANDSHAKE_MS);
-  server.on("request", (_request, response: http.ServerResponse) => response.writeHead(426, { connection: "close" }).end());
+  server.on("request", (_request, response: http.ServerResponse) =>
+    response.writeHead(426, { connection: "close" }).end(),
+  );
   return server.on("upgrade", (request: http.IncomingMessage, socket: net.Socket, head: Buffer) => {
     // Only browsers send this header, and no web page has any business here.
     if (request.headers.origin !== undefined) return void socket.destroy();
-    upgrades.handleUpgrade(request, socket, head, (websocket) => onLink(new Link(createWebSocketStream(websocket), socket)));
+    upgrades.handleUpgrade(request, socket, head, (websocket) =>
+      onLink(new Link(createWebSocketStream(websocket), socket)),
+    );
   });
 }

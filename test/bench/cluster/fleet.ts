@@ -58,11 +58,13 @@ export class Fleet {
 /** For work without the generator, whose core goes to the server. */
 export async function withFleet<T>(options: Options, work: (fleet: Fleet) => Promise<T>): Promise<T> {
   const children: Child[] = [];
-  const launchOn = (core: number): Launch => (name, line) => {
-    const child = new Child(name, core, line);
-    children.push(child);
-    return child;
-  };
+  const launchOn =
+    (core: number): Launch =>
+    (name, line) => {
+      const child = new Child(name, core, line);
+      children.push(child);
+      return child;
+    };
   try {
     return await work(await Fleet.start(launchOn(options.generatorCore), launchOn(options.programCore)));
   } finally {

@@ -4,7 +4,15 @@ const { projectrtp } = require("rtpmesh");
 const { expectToHear, hum } = require("../../support/audio");
 const { Peer } = require("../../support/peer");
 const { settle, until } = require("../../support/wait");
-const { fleet, keptLog, listeningNode, listeningServer, makeNode, reaches, useOneProcess } = require("../support/one-process");
+const {
+  fleet,
+  keptLog,
+  listeningNode,
+  listeningServer,
+  makeNode,
+  reaches,
+  useOneProcess,
+} = require("../support/one-process");
 
 const VOICES = [450, 750, 1850];
 
@@ -56,7 +64,11 @@ describe("calls while things change around them", () => {
       const { nodes } = await fleet([{}, {}]);
       let fetched;
       nodes[0].onpre((message, done) => (message.channel === "transcribe" ? (fetched = done) : done()));
-      const [held, agent, expert] = await partiesOn(nodes[0], nodes[0], nodes[where === "the same node" ? 0 : 1]);
+      const [held, agent, expert] = await partiesOn(
+        nodes[0],
+        nodes[0],
+        nodes[where === "the same node" ? 0 : 1],
+      );
       await held.channel.mix(agent.channel);
 
       held.channel.transcribe({});
@@ -75,7 +87,9 @@ describe("calls while things change around them", () => {
 
   it("unmixes a channel though the hook fails", async () => {
     const { nodes } = await fleet([{}]);
-    nodes[0].onpre(async (message, done) => (message.channel === "unmix" ? Promise.reject(new Error("no")) : done()));
+    nodes[0].onpre(async (message, done) =>
+      message.channel === "unmix" ? Promise.reject(new Error("no")) : done(),
+    );
     const [a, b] = await partiesOn(nodes[0], nodes[0]);
     await a.channel.mix(b.channel);
     await expectToHear(b, [VOICES[0]], []);

@@ -60,7 +60,11 @@ describe("simplenode", function () {
     const lookup = await mockHttp();
     const node = await example("simplenode", { BIND: "", LISTEN: "0", PA_URL: lookup.url });
     const [, address] = await node.said(/advertising (\S+), this host's own interface address/);
-    expect(Object.values(networkInterfaces()).flat().map((entry) => entry.address)).to.include(address);
+    expect(
+      Object.values(networkInterfaces())
+        .flat()
+        .map((entry) => entry.address),
+    ).to.include(address);
     const [, url] = await node.said(/listening on (tcp:\/\/127\.0\.0\.1:\d+)\n/);
     const server = projectrtp.server.addnode({ url });
     defer(() => server.destroy());

@@ -27,7 +27,11 @@ function launch([program, ...args], env = {}, options = {}) {
   defer(() => child.kill("SIGKILL") && started.exited);
 
   started.said = (pattern) => {
-    return until(() => pattern.exec(started.output), () => `${pattern} in:\n${started.output}`, START_MS);
+    return until(
+      () => pattern.exec(started.output),
+      () => `${pattern} in:\n${started.output}`,
+      START_MS,
+    );
   };
   started.healthPort = async () => (await started.said(/health checks on http:\/\/127\.0\.0\.1:(\d+)/))[1];
   started.probe = async (url, init) => {
@@ -85,7 +89,10 @@ async function call() {
   void phone.call("127.0.0.1", channel.local.port);
   const next = async (action, start = "") => {
     const matches = (event) => event.action === action && (event.event ?? "").startsWith(start);
-    const found = await until(() => events.find(matches), () => `${action} in ${JSON.stringify(events)}`);
+    const found = await until(
+      () => events.find(matches),
+      () => `${action} in ${JSON.stringify(events)}`,
+    );
     return events.splice(events.indexOf(found), 1)[0];
   };
   return { phone, channel, next };

@@ -48,7 +48,10 @@ async function startFirstServer(dialler, count, grace) {
 
 /** Resolves with what was adopted, in the order of `legs`. */
 async function adoptionOf(legs, adopted) {
-  await until(() => adopted.length >= legs.length, () => `${legs.length} adoptions; ${adopted.length} came`);
+  await until(
+    () => adopted.length >= legs.length,
+    () => `${legs.length} adoptions; ${adopted.length} came`,
+  );
   const identify = ({ channel: { id, uuid, local } }) => ({ id, uuid, port: local.port });
   expect(adopted.map(identify)).to.have.deep.members(legs.map(identify));
   return legs.map((leg) => adopted.find(({ channel }) => channel.uuid === leg.channel.uuid));

@@ -143,7 +143,9 @@ describe("several servers on one node", () => {
     expect(events.map(({ reason }) => reason)).to.deep.equal(["requested"]);
     expect(plain.wire.messages.map(({ action }) => action)).to.deep.equal(["open", "close"]);
     for (const wire of [session, otherPlain.wire]) {
-      expect(wire.messages.map(({ uuid }) => uuid)).to.not.include(channel.uuid).and.not.include(plains.uuid);
+      expect(wire.messages.map(({ uuid }) => uuid))
+        .to.not.include(channel.uuid)
+        .and.not.include(plains.uuid);
     }
   });
 });

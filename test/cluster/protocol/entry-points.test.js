@@ -177,7 +177,9 @@ describe("projectrtp.server, node and proxy", () => {
       projectrtp.server.setnodes(ports.map((port) => ({ url: `tcp://127.0.0.1:${port}` })));
       const [a, b] = [await projectrtp.openchannel(), await projectrtp.openchannel()];
       const mixed = await a.mix(b);
-      a.createWriteStream().on("error", () => {}).end(Buffer.alloc(320));
+      a.createWriteStream()
+        .on("error", () => {})
+        .end(Buffer.alloc(320));
       a.createReadStream().resume();
       await a.stats();
       projectrtp.stats();

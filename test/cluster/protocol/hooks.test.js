@@ -57,7 +57,14 @@ describe("a node's hooks", () => {
     const plain = await PlainServer.dial(listening.port);
     const closes = [await (await projectrtp.openchannel()).close(), await plain.close(await plain.open())];
     for (const closed of closes) expect(closed).to.include({ uploaded: true }).and.have.property("status");
-    expect(seen).to.deep.equal(Array(2).fill([["open", false], ["close", false]]).flat());
+    expect(seen).to.deep.equal(
+      Array(2)
+        .fill([
+          ["open", false],
+          ["close", false],
+        ])
+        .flat(),
+    );
   });
 
   it("a slow onpre holds up its own channel's commands, in order, and no other's", async () => {
@@ -125,7 +132,10 @@ describe("a node's hooks", () => {
     channel.em.on("warning", () => (refused += 1));
     for (let i = 0; i < 4096 + 10; i++) channel.transcribe(i);
     const closed = channel.close();
-    await until(() => refused === 10, () => `10 refusals, not ${refused}`);
+    await until(
+      () => refused === 10,
+      () => `10 refusals, not ${refused}`,
+    );
     release();
     await closed;
   });
@@ -173,6 +183,8 @@ describe("a remote channel on one of our nodes", () => {
       const [{ event, reason }] = await once(channel.em, "warning");
       expect([event, reason.split(":")[0]]).to.deep.equal(["refused", method]);
     }
-    expect(await channel.close("hung up")).to.include({ reason: "hung up" }).and.equal(events[0]);
+    expect(await channel.close("hung up"))
+      .to.include({ reason: "hung up" })
+      .and.equal(events[0]);
   });
 });

@@ -17,7 +17,10 @@ describe("the limits of a link", () => {
 
   it("end a handshake that stalls, at any step and on any transport", async () => {
     const [secret, tls, wires] = ["secret", selfSigned(), []];
-    for (const [listen, role] of [[listeningServer, "node"], [listeningNode, "server"]]) {
+    for (const [listen, role] of [
+      [listeningServer, "node"],
+      [listeningNode, "server"],
+    ]) {
       for (const scheme of ["tls", "ws", "wss"]) {
         wires.push(await dialWire((await listen({ secret, tls }, `${scheme}://127.0.0.1:0`)).port));
       }
@@ -36,7 +39,11 @@ describe("the limits of a link", () => {
     for (const { socket } of wires) socket.removeAllListeners("data").resume();
 
     const open = () => wires.flatMap(({ closed }, index) => (closed ? [] : [index]));
-    await until(() => open().length === 0, () => `links ${open()} to end`, 10_000);
+    await until(
+      () => open().length === 0,
+      () => `links ${open()} to end`,
+      10_000,
+    );
   });
 
   it("cut off a node that does not read", async () => {

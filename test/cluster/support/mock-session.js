@@ -17,7 +17,9 @@ async function makeOffer(port) {
 function helloFor(role, theirs, secret = "") {
   const ours = { version: 1, role, instance: randomUUID(), nonce: randomUUID() };
   const parties = [ours, theirs].flatMap((party) => [party.role, party.instance, party.nonce]);
-  const proof = createHmac("sha256", secret).update(JSON.stringify(["dialler", ...parties])).digest("hex");
+  const proof = createHmac("sha256", secret)
+    .update(JSON.stringify(["dialler", ...parties]))
+    .digest("hex");
   return { ...ours, proof };
 }
 

@@ -109,7 +109,10 @@ async function relayTo(ports) {
     const far = net.connect(ports[links.length % ports.length], "127.0.0.1");
     const link = { up: [], down: [] };
     links.push(link);
-    for (const [from, to, chunks] of [[near, far, link.up], [far, near, link.down]]) {
+    for (const [from, to, chunks] of [
+      [near, far, link.up],
+      [far, near, link.down],
+    ]) {
       sockets.push(from.setNoDelay(true));
       from.on("data", (chunk) => chunks.push(chunk)).on("error", () => to.destroy());
       from.pipe(to);

@@ -29,7 +29,10 @@ function useOneProcess() {
 function keptLog() {
   const warnings = [];
   const warned = (pattern) => {
-    return until(() => warnings.find((line) => pattern.test(line)), () => `${pattern} in [${warnings}]`);
+    return until(
+      () => warnings.find((line) => pattern.test(line)),
+      () => `${pattern} in [${warnings}]`,
+    );
   };
   return { warnings, warned, info: () => {}, warn: (line) => warnings.push(line) };
 }
@@ -71,7 +74,10 @@ function stateOf({ instance }) {
 }
 
 function reaches(node, state) {
-  return until(() => stateOf(node) === state, () => `the state ${state}, not ${stateOf(node)}`);
+  return until(
+    () => stateOf(node) === state,
+    () => `the state ${state}, not ${stateOf(node)}`,
+  );
 }
 
 /** A node that has dialled the server and is active. */

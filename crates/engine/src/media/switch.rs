@@ -83,8 +83,12 @@ impl Switch {
         Some(group)
     }
 
+    /// A pair's packets leave through the partner at once, so they wait for its commands too.
     pub fn awaits_command(&self, port: u16) -> bool {
-        self.channel_at(port).is_some_and(|channel| channel.stats.awaits_command())
+        self.home(port).is_some_and(|(key, at)| match &self.groups[key].0.members[..] {
+            [a, b] => a.stats.awaits_command() || b.stats.awaits_command(),
+            members => members[at].stats.awaits_command(),
+        })
     }
 
     pub fn handle_datagram(&mut self, datagram: Datagram, now: Micros) {
