@@ -16,7 +16,7 @@ import { fileURLToPath } from "node:url";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const MOCHA = createRequire(import.meta.url).resolve("mocha/bin/mocha.js");
-const JOBS = Number(process.env.RTPMESH_TEST_JOBS ?? 8);
+const JOBS = Number(process.env.RTPMESH_TEST_JOBS ?? 6);
 /** Far beyond the slowest file; it ends a process that hangs where mocha's own timeouts cannot fire. */
 const FILE_TIMEOUT_MS = 180_000;
 

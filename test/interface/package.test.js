@@ -33,7 +33,8 @@ describe("the package", function () {
 
   it("loads the addon only when it is needed, and creates no globals", async () => {
     const result = await inFreshProcess(() => {
-      const addonLoaded = () => Object.keys(require.cache).some((file) => file.endsWith(".node"));
+      const addonLoaded = () =>
+        Object.keys(require.cache).some((file) => /rtpmesh\.[\w-]+\.node$/.test(file));
       const globals = new Set(Reflect.ownKeys(globalThis));
       const { projectrtp } = require("rtpmesh");
       const atRequire = addonLoaded();

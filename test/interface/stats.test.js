@@ -1,7 +1,7 @@
 const { expect } = require("chai");
 
 const { Pacer, RtpStream, silence } = require("../../examples/phone");
-const { noise } = require("../support/audio");
+const { median, noise } = require("../support/audio");
 const { useEngine } = require("../support/engine");
 const { openBridge, openEcho, openLeg, openMix } = require("../support/leg");
 const { worstStallMs } = require("../support/packets");
@@ -119,10 +119,13 @@ describe("a channel's figures", () => {
         readings.push(both.map((stats) => stats.in.jitterms));
       }
 
-      // The estimate takes a second to settle, and after that a stall can only raise it.
-      const least = (leg) => Math.min(...readings.slice(30).map((reading) => reading[leg]));
-      expect(least(0)).to.be.above(0).and.below(6);
-      expect(least(1)).to.be.closeTo(20, 4);
+      // The estimate takes a second to settle. After that a stall can only raise the steady leg's, but it
+      // moves the other's either way for a while.
+      const settled = (leg) => readings.slice(30).map((reading) => reading[leg]);
+      expect(Math.min(...settled(0)))
+        .to.be.above(0)
+        .and.below(6);
+      expect(median(settled(1))).to.be.closeTo(20, 4);
       const { in: figures, rtcp } = await uneven.counted();
       expect(rtcp.in.jitter).to.be.closeTo(8 * figures.jitterms, 2);
     });

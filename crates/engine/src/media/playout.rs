@@ -11,8 +11,8 @@ use super::tones::{ToneMode, ToneWatch};
 use super::{Context, Frame, frame_len};
 use crate::stats::Shared;
 
-/// Opus in discontinuous transmission sends a packet every 400 ms; its background is carried this long.
-const OPUS_SILENCE_TICKS: u32 = 25;
+/// The longest wait that is covered. Opus in discontinuous transmission sends a packet every 400 ms.
+const MAX_COVERED_TICKS: u32 = 25;
 /// The most audio that is taken in at once: a little more than the jitter buffer holds of 20 ms packets.
 const BURST: Micros = 12 * SECOND;
 
@@ -183,8 +183,12 @@ impl Playout {
     }
 
     fn cover_wait(&mut self, step: Step, cx: &mut Context) -> State {
+        if self.fell_silent {
+            // Nor is the wait at the start of the next talkspurt, which would replay the end of the last.
+            self.waited = MAX_COVERED_TICKS;
+        }
         // With no one listening, concealment is saved for when a packet is known to be lost.
-        if step != (Step::Live { patient: false }) || self.fell_silent || self.waited >= OPUS_SILENCE_TICKS {
+        if step != (Step::Live { patient: false }) || self.waited >= MAX_COVERED_TICKS {
             return State::Absent;
         }
         self.waited += 1;

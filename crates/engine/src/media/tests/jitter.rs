@@ -244,3 +244,15 @@ fn finishing_another_file_leaves_no_gap_in_a_recorded_prompt() {
     rig.run_until(2 * SECOND);
     assert!(weakest(&track(&recording.samples(), 1), 1000.0, 8000) > 0.97);
 }
+
+#[test]
+fn a_talkspurt_after_comfort_noise_does_not_start_with_the_end_of_the_last() {
+    let mut rig = Rig::mixed(&[Pcmu; 3]);
+    rig.talk(0, 400.0, 0, 10 * TICK);
+    let comfort_noise = rig.phones[0].packet(13, &[70]);
+    rig.post(0, 10 * TICK, comfort_noise);
+    rig.phones[0].header.timestamp += 40 * 160;
+    rig.talk(0, 0.0, SECOND, 10 * TICK);
+    rig.run_until(2 * SECOND);
+    assert!(rig.phones[1].heard()[4000..].iter().all(|&sample| sample == 0));
+}
