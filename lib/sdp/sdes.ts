@@ -1,0 +1,100 @@
+// Keys in the description itself: `a=crypto` (RFC 4568).
+
+import { randomBytes } from "node:crypto";
+
+import type { SrtpKey, SrtpSuite } from "../channel/security-types.js";
+import { unacceptable } from "./error.js";
+import { words } from "./line.js";
+import type { Settings } from "./settings.js";
+import type { Stream } from "./stream.js";
+
+export interface Crypto extends SrtpKey {
+  tag: string;
+}
+
+export interface Sdes {
+  kind: "sdes";
+  ours: Crypto;
+  theirs: SrtpKey;
+}
+
+/** The length of master key and salt together. */
+const KEY_BYTES: Record<SrtpSuite, number> = {
+  AEAD_AES_256_GCM: 44,
+  AEAD_AES_128_GCM: 28,
+  AES_256_CM_HMAC_SHA1_80: 46,
+  AES_256_CM_HMAC_SHA1_32: 46,
+  AES_CM_128_HMAC_SHA1_80: 30,
+  AES_CM_128_HMAC_SHA1_32: 30,
+};
+export const SUITES = Object.keys(KEY_BYTES) as SrtpSuite[];
+
+/** One key, with an optional lifetime and MKI. */
+const INLINE = /^inline:([a-z\d+/]+)={0,2}(?:\|(?:2\^)?\d*)?(?:\|(\d{1,15}):(\d{1,3}))?$/i;
+/** Any other session parameter changes the protection, or is unknown, and so rules its line out (§6.3.7). */
+const HARMLESS = /^(-.*|WSH=\d+|KDR=0|FEC_ORDER=FEC_SRTP)$/i;
+const MAX_MKI_BYTES = 128;
+
+export function offerSdes({ suites, ranked }: Settings): Crypto[] {
+  // The suites that few peers have are left out, to keep an INVITE within one datagram.
+  const offered = ranked.suites ? suites : suites.filter((suite) => !suite.startsWith("AES_256_CM"));
+  return offered.map((suite, i) => ({ tag: String(i + 1), suite, key: newKey(suite) }));
+}
+
+/** Our key stays while its suite is offered: many devices do not notice a new one. */
+export function answerSdes(stream: Stream, { suites, ranked }: Settings, current?: Sdes): Sdes {
+  const rank = ({ suite }: Crypto): number =>
+    suite === current?.ours.suite ? -1 : ranked.suites ? suites.indexOf(suite) : 0;
+  const usable = readCrypto(stream).filter(({ suite }) => suites.includes(suite));
+  const [theirs] = usable.sort((a, b) => rank(a) - rank(b));
+  if (theirs === undefined)
+    throw unacceptable("no a=crypto line has a suite, key and parameters that we can use");
+  const key = theirs.suite === current?.ours.suite ? current.ours.key : newKey(theirs.suite);
+  return pair({ ...theirs, key }, theirs);
+}
+
+export function acceptSdes(stream: Stream, offered: readonly Crypto[]): Sdes {
+  for (const theirs of readCrypto(stream)) {
+    // Each suite is offered once, so a device that renumbers the tag is still understood.
+    const ours = offered.find(({ suite }) => suite === theirs.suite);
+    if (ours !== undefined) return pair(ours, theirs);
+  }
+  throw unacceptable("the answer has no usable a=crypto line for a suite that we offered");
+}
+
+export function cryptoText({ tag, suite, key }: Crypto): string {
+  return `${tag} ${suite} inline:${key}`;
+}
+
+function pair(ours: Crypto, { suite, key }: Crypto): Sdes {
+  // With one key both ways, our own packets would pass for the peer's.
+  if (key.includes(ours.key)) throw unacceptable("the peer's a=crypto line repeats our own key");
+  return { kind: "sdes", ours, theirs: { suite, key } };
+}
+
+function readCrypto(stream: Stream): Crypto[] {
+  return stream.all("crypto").flatMap((value) => {
+    const [tag = "", name = "", keys = "", ...parameters] = words(value);
+    const suite = SUITES.find((each) => each === name.toUpperCase());
+    if (!/^\d{1,9}$/.test(tag) || !suite || !parameters.every((each) => HARMLESS.test(each))) return [];
+    const key = readKey(keys, KEY_BYTES[suite]);
+    return key === undefined ? [] : { tag, suite, key };
+  });
+}
+
+/** Gives one spelling for each key, so that a channel can tell when it has not changed. */
+function readKey(text: string, length: number): string | undefined {
+  const [, base64 = "", mki, mkiBytes] = INLINE.exec(text) ?? [];
+  const bytes = Buffer.from(base64, "base64");
+  if (bytes.length !== length) return undefined;
+  const key = bytes.toString("base64");
+  if (mki === undefined) return key;
+  const [value, size] = [Number(mki), Number(mkiBytes)];
+  return size >= 1 && size <= MAX_MKI_BYTES && value < 256 ** size
+    ? `inline:${key}|${value}:${size}`
+    : undefined;
+}
+
+function newKey(suite: SrtpSuite): string {
+  return randomBytes(KEY_BYTES[suite]).toString("base64");
+}
