@@ -15,6 +15,7 @@ export const DEFAULT_SETTINGS: NativeSettings = {
   detectTones: false,
   sendTones: false,
   hideTones: false,
+  secure: false,
 };
 
 /** `current`, with the changes that `options` asks for. `coach` is left to the caller. */
@@ -29,6 +30,7 @@ export function changeSettings(current: NativeSettings, options: Fields): Native
     detectTones: inband === undefined ? current.detectTones : inband === true || inband === "detect",
     sendTones: inband === undefined ? current.sendTones : inband === true || inband === "send",
     hideTones: options.boolean("hidedtmf") ?? current.hideTones,
+    secure: options.boolean("secure") ?? current.secure,
   };
 }
 

@@ -14,9 +14,13 @@ export function isolated(work: () => void): void {
   }
 }
 
-/** Sends an event to `all`, unless it is a warning, and then to the listeners of its action. */
+/** Callers written for projectrtp do not expect these in their callback. */
+export const BY_NAME_ONLY = ["warning", "dtls", "ice"] as const;
+
+/** Sends an event to `all`, unless it is one of those, and then to the listeners of its action. */
 export function emitEvent<T extends { action: string }>(em: Channel["em"], event: T): void {
-  if (event.action !== "warning") isolated(() => (em as EventEmitter).emit("all", event));
+  if (!(BY_NAME_ONLY as readonly string[]).includes(event.action))
+    isolated(() => (em as EventEmitter).emit("all", event));
   // A node may name any action, and an unheard `error` would throw.
   if (event.action !== "all" && (em as EventEmitter).listenerCount(event.action) > 0) {
     isolated(() => (em as EventEmitter).emit(event.action, event));

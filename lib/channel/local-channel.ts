@@ -4,14 +4,15 @@ import { EventEmitter } from "node:events";
 import type { FrameReader } from "./audio-reader.js";
 import { changeSettings } from "./audio-settings.js";
 import type { WriterSignal } from "./audio-writer.js";
-import { checkString, Fields, wrongType } from "./fields.js";
+import { checkString, Fields, isObject, wrongType } from "./fields.js";
 import { emitEvent } from "./listeners.js";
 import { LocalStreams } from "./local-streams.js";
 import { checkPlayRecord, checkRecord, checkSoup, type MediaContext } from "./media-options.js";
 import { merged } from "./merged.js";
 import type { NativeEngine, NativeEvent, NativeRemote, NativeSettings, NativeStats } from "./native.js";
 import { NOT_ACCEPTING, refusedReader, refusedWriter } from "./refused-streams.js";
-import { checkRemote } from "./remote-options.js";
+import { readRemote } from "./remote-options.js";
+import type { Security } from "./security.js";
 import { checkDirection, type OpenSettings } from "./session-options.js";
 import { closeStats, liveStats } from "./stats.js";
 import { checkReader, checkWriter } from "./stream-options.js";
@@ -40,15 +41,22 @@ export class LocalChannel implements Channel {
   readonly #handle: number;
   #codec: NativeRemote["codec"];
   #settings: NativeSettings;
+  #security: Security;
   #streams: LocalStreams | undefined;
   #open = true;
   #finalStats: NativeStats | undefined;
 
-  constructor(host: ChannelHost, handle: number, { id, native }: OpenSettings, local: LocalDescription) {
+  constructor(
+    host: ChannelHost,
+    handle: number,
+    { id, native, security }: OpenSettings,
+    local: LocalDescription,
+  ) {
     this.#host = host;
     this.#handle = handle;
     this.#codec = native.remote?.codec ?? "pcmu";
     this.#settings = native.settings;
+    this.#security = security;
     this.id = id ?? randomUUID();
     this.local = local;
   }
@@ -62,11 +70,12 @@ export class LocalChannel implements Channel {
   }
 
   remote(options: unknown): boolean {
-    const remote = checkRemote(options);
+    const remote = isObject(options) ? readRemote(Fields.of(options, "remote"), this.#security) : undefined;
     if (remote === undefined) return false;
     return this.#command((native, handle) => {
       native.remote(handle, remote);
       this.#codec = remote.codec;
+      if (remote.security !== undefined) this.#adopt(remote.security);
     });
   }
 
@@ -157,7 +166,7 @@ export class LocalChannel implements Channel {
   }
 
   stats(): ChannelStats {
-    return liveStats(this.#finalStats ?? this.#host.native.stats(this.#handle));
+    return liveStats(this.#finalStats ?? this.#host.native.stats(this.#handle), this.#codec);
   }
 
   openchannel(...args: Parameters<Channel["openchannel"]>): Promise<Channel> {
@@ -195,6 +204,14 @@ export class LocalChannel implements Channel {
   static #check(value: unknown, name: string): LocalChannel {
     if (typeof value === "object" && value !== null && #handle in value) return value;
     throw wrongType(name, "a channel", value);
+  }
+
+  #adopt(security: Security): void {
+    const { local } = this;
+    this.#security = security;
+    local.iceufrag = security.ufrag;
+    local.icepwd = local.dtls.icepwd = security.password;
+    if (security.ownKey !== undefined) local.srtp = { ...security.ownKey };
   }
 
   #media(): MediaContext {

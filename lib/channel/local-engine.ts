@@ -1,16 +1,12 @@
-import { randomInt } from "node:crypto";
-
 import type { FrameReader } from "./audio-reader.js";
 import { LocalChannel, type ChannelHost } from "./local-channel.js";
 import { deliverFrames } from "./local-streams.js";
 import { merged } from "./merged.js";
 import { addon, type NativeEngine, type NativeEvent, type NativeTotals, type NativeTrunk } from "./native.js";
 import { checkOpen, type EngineSettings } from "./session-options.js";
-import type { Channel, EngineStats } from "./types.js";
+import type { Channel, EngineStats, LocalDescription } from "./types.js";
 
 const SHUTDOWN_MS = 5000;
-const ICE_ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789";
-const ICE_PASSWORD_LENGTH = 24;
 
 export interface Addresses {
   address: string;
@@ -24,7 +20,7 @@ export class LocalEngine implements ChannelHost {
   readonly mediaRoot: string | undefined;
   readonly readers = new Map<number, FrameReader>();
 
-  readonly #dscp: number;
+  readonly #settings: EngineSettings;
   readonly #channels = new Map<number, LocalChannel>();
   readonly #closing = new Set<number>();
   /** Open channels do not keep the process alive, but one that is closing does, until its last event. */
@@ -34,7 +30,7 @@ export class LocalEngine implements ChannelHost {
   #finalTotals: NativeTotals | undefined;
 
   constructor(settings: EngineSettings, openchannel: Channel["openchannel"]) {
-    this.#dscp = settings.dscp;
+    this.#settings = settings;
     this.mediaRoot = settings.native.mediaRoot;
     this.openchannel = openchannel;
     this.native = new (addon().NativeEngine)(settings.native, () => {
@@ -49,11 +45,14 @@ export class LocalEngine implements ChannelHost {
   }
 
   open(options: unknown, addresses: Addresses, trunk?: NativeTrunk): LocalChannel {
-    const settings = checkOpen(options, this.#dscp);
-    const icepwd = settings.icepwd ?? icePassword();
+    const settings = checkOpen(options, this.#settings);
+    const { ufrag: iceufrag, password: icepwd, ownKey } = settings.security;
+    const [address, { privateaddress }] = [settings.address ?? addresses.address, addresses];
     const dtls = { fingerprint: addon().fingerprint(), enabled: false, icepwd };
     const { channel: handle, port, ssrc } = this.native.open(merged(settings.native, { trunk }));
-    const channel = new LocalChannel(this, handle, settings, { port, ssrc, icepwd, ...addresses, dtls });
+    const local: LocalDescription = { port, ssrc, iceufrag, icepwd, address, privateaddress, dtls };
+    if (ownKey !== undefined) local.srtp = { ...ownKey };
+    const channel = new LocalChannel(this, handle, settings, local);
     this.#channels.set(handle, channel);
     return channel;
   }
@@ -116,10 +115,4 @@ export class LocalEngine implements ChannelHost {
     }
     if (this.#channels.size === 0) this.#whenEmpty?.();
   }
-}
-
-function icePassword(): string {
-  const bytes = Buffer.allocUnsafe(ICE_PASSWORD_LENGTH);
-  for (let i = 0; i < bytes.length; i++) bytes[i] = ICE_ALPHABET.charCodeAt(randomInt(ICE_ALPHABET.length));
-  return bytes.toString("latin1");
 }

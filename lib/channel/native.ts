@@ -5,6 +5,7 @@ import { createRequire } from "node:module";
 import path from "node:path";
 
 import type { WriterVerb } from "./audio-writer.js";
+import type { SecurityStats, SrtpSuite } from "./security-types.js";
 import type { ReaderOptions, WriterOptions } from "./stream-types.js";
 import type { CodecName, SoundFileInfo } from "./types.js";
 
@@ -14,7 +15,30 @@ export interface NativeConfig {
   workers: number;
   io: string;
   bind: string | undefined;
+  interfaces: string[];
   mediaRoot: string | undefined;
+}
+
+export interface NativeKeys {
+  suite: SrtpSuite;
+  send: Buffer;
+  receive: Buffer;
+  mkiLength: number;
+}
+
+export interface NativeDtls {
+  active: boolean;
+  fingerprint: Buffer;
+  id: string | undefined;
+}
+
+/** All that secures a call. With neither `keys` nor `dtls`, it is plain. */
+export interface NativeSecurity {
+  keys: NativeKeys | undefined;
+  dtls: NativeDtls | undefined;
+  ufrag: string;
+  password: string;
+  peerUfrag: string | undefined;
 }
 
 export interface NativeRemote {
@@ -28,6 +52,10 @@ export interface NativeRemote {
   complexity: number | undefined;
   fec: boolean | undefined;
   comfortNoise: boolean;
+  rtcpMux: boolean;
+  rtcpPort: number | undefined;
+  /** Absent if it stays as it is. */
+  security: NativeSecurity | undefined;
 }
 
 export interface NativeSettings {
@@ -39,11 +67,11 @@ export interface NativeSettings {
   readonly detectTones: boolean;
   readonly sendTones: boolean;
   readonly hideTones: boolean;
+  readonly secure: boolean;
 }
 
 export interface NativeTrunk {
-  sendKey: Buffer;
-  receiveKey: Buffer;
+  keys: NativeKeys;
   /** It carries what is said to it by a coach, and nothing else. */
   privateLine: boolean;
 }
@@ -51,6 +79,10 @@ export interface NativeTrunk {
 export interface NativeOpen {
   trunk?: NativeTrunk;
   remote: NativeRemote | undefined;
+  /** A place in `interfaces`. */
+  interface: number | undefined;
+  ufrag: string;
+  password: string;
   send: boolean;
   recv: boolean;
   dtmfType: number;
@@ -97,6 +129,13 @@ export interface NativeStats {
   ticks: number;
   tickTotalNs: number;
   tickMaxNs: number;
+  unauthentic: number;
+  replayed: number;
+  security: SecurityStats["state"];
+  suite?: SrtpSuite;
+  /** The peer's last. */
+  report?: { lost: number; fractionLost: number; jitter: number; clockRate: number };
+  roundTripUs?: number;
 }
 
 /** Unless it is for a `writer`, it has the fields of the public event, and `channel` and raw `stats`. */

@@ -2,8 +2,9 @@
 
 import { isIP } from "node:net";
 
-import { Fields, isObject } from "./fields.js";
+import type { Fields } from "./fields.js";
 import type { NativeRemote } from "./native.js";
+import { changeSecurity, type Security } from "./security.js";
 import type { CodecName } from "./types.js";
 
 const CODEC_NUMBERS = new Map<number, CodecName>([
@@ -14,19 +15,15 @@ const CODEC_NUMBERS = new Map<number, CodecName>([
 ]);
 const CODEC_NAMES: readonly CodecName[] = [...CODEC_NUMBERS.values(), "opus"];
 
-/** `undefined` without a valid address and port. */
-export function checkRemote(value: unknown): NativeRemote | undefined {
-  return isObject(value) ? readRemote(Fields.of(value, "remote")) : undefined;
+export interface CheckedRemote extends NativeRemote {
+  security: Security | undefined;
 }
 
-export function readRemote(remote: Fields): NativeRemote | undefined {
+/** `undefined` without a valid address and port. */
+export function readRemote(remote: Fields, current: Security): CheckedRemote | undefined {
   const endpoint = endpointOf(remote.raw("address"), remote.raw("port"));
   if (endpoint === undefined) return undefined;
-  if (remote.raw("dtls") !== undefined) {
-    remote.object("dtls");
-    throw new Error("remote.dtls is not supported, and the channel will not send the call unencrypted");
-  }
-  remote.boolean("rtcpmux");
+  const security = changeSecurity(current, remote);
   const [codec, opus] = [codecOf(remote), remote.object("opus")];
   const ptime = remote.choice("ptime", [10, 20, 30, 40, 50, 60]);
   const ilbcmode = remote.choice("ilbcmode", [20, 30]) ?? ptime;
@@ -52,6 +49,9 @@ export function readRemote(remote: Fields): NativeRemote | undefined {
     complexity: opus.integer("complexity", 0, 10),
     fec: opus.boolean("fec"),
     comfortNoise: remote.boolean("comfortnoise") ?? false,
+    rtcpMux: remote.boolean("rtcpmux") ?? false,
+    rtcpPort: remote.integer("rtcpport", 1, 65535),
+    security: security === current ? undefined : security,
   };
 }
 

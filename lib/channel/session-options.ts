@@ -8,15 +8,19 @@ import { changeSettings, DEFAULT_SETTINGS } from "./audio-settings.js";
 import { Fields } from "./fields.js";
 import type { NativeConfig, NativeOpen } from "./native.js";
 import { readRemote } from "./remote-options.js";
+import { newSecurity, type Security } from "./security.js";
 
 const DEFAULT_DTMF_TYPE = 101;
 /** Expedited Forwarding (RFC 3246). */
 const DEFAULT_DSCP = 46;
 const MAX_WORKERS = 256;
+const MAX_INTERFACES = 256;
 
 export interface EngineSettings {
   native: NativeConfig;
   dscp: number;
+  /** By name: its place in `native.interfaces`, and the address that its channels report. */
+  interfaces: Map<string, { index: number; address: string }>;
 }
 
 export function checkRun(value: unknown): EngineSettings {
@@ -27,38 +31,78 @@ export function checkRun(value: unknown): EngineSettings {
   if (endPort < firstPort) {
     throw new RangeError(`ports.end (${endPort}) must not be below ports.start (${firstPort})`);
   }
-  const bind = options.string("bind");
-  if (bind !== undefined && isIP(bind) === 0) {
-    throw new RangeError(`bind must be an IP address, not ${JSON.stringify(bind)}`);
-  }
+  const [bind, named] = [ipAddress(options, "bind"), readInterfaces(options)];
   const workers = options.integer("workers", 1, MAX_WORKERS) ?? Math.min(availableParallelism(), MAX_WORKERS);
   const io = options.choice("io", ["auto", "uring", "portable"]) ?? "auto";
   const root = options.string("mediaroot");
   if (root === "") throw new RangeError("mediaroot must not be empty");
-  const native = { firstPort, endPort, workers, io, bind, mediaRoot: root && path.resolve(root) };
-  return { native, dscp: options.integer("dscp", 0, 63) ?? DEFAULT_DSCP };
+  const native = {
+    firstPort,
+    endPort,
+    workers,
+    io,
+    bind,
+    interfaces: named.map((each) => each.bind),
+    mediaRoot: root && path.resolve(root),
+  };
+  const interfaces = new Map(named.map(({ name, address }, index) => [name, { index, address }]));
+  return { native, dscp: options.integer("dscp", 0, 63) ?? DEFAULT_DSCP, interfaces };
+}
+
+function readInterfaces(options: Fields): { name: string; bind: string; address: string }[] {
+  const interfaces = options.object("interfaces");
+  const names = Object.keys(options.raw("interfaces") ?? {});
+  if (names.length > MAX_INTERFACES) throw new RangeError(`interfaces can hold at most ${MAX_INTERFACES}`);
+  return names.map((name) => {
+    const fields = interfaces.object(name);
+    const bind = ipAddress(fields, "bind");
+    if (bind === undefined)
+      throw new TypeError(`${fields.name("bind")} must be an IP address, not undefined`);
+    const address = ipAddress(fields, "address") ?? bind;
+    if (!/[^0.:]/.test(address))
+      throw new RangeError(`${fields.name("address")} must be one that a peer can send to`);
+    return { name, bind, address };
+  });
+}
+
+function ipAddress(owner: Fields, key: string): string | undefined {
+  const text = owner.string(key);
+  if (text === undefined || isIP(text) !== 0) return text;
+  throw new RangeError(`${owner.name(key)} must be an IP address, not ${JSON.stringify(text)}`);
 }
 
 export interface OpenSettings {
   id: string | undefined;
-  icepwd: string | undefined;
+  /** That of its interface, if it names one. */
+  address: string | undefined;
+  security: Security;
   native: NativeOpen;
 }
 
-export function checkOpen(value: unknown, defaultDscp: number): OpenSettings {
+export function checkOpen(value: unknown, engine: EngineSettings): OpenSettings {
   const options = Fields.of(value, "params", "");
-  const remote = options.object("remote");
+  const initial = newSecurity(options.object("local"));
+  const [remote, name] = [readRemote(options.object("remote"), initial), options.string("interface")];
+  const named = name === undefined ? undefined : engine.interfaces.get(name);
+  // Not a RangeError, which would stop a server from trying a node that has it.
+  if (name !== undefined && named === undefined)
+    throw new Error(`there is no interface named ${JSON.stringify(name)}`);
+  const defaults = initial.ownKey === undefined ? DEFAULT_SETTINGS : { ...DEFAULT_SETTINGS, secure: true };
   return {
     id: options.string("id"),
-    icepwd: options.object("local").string("icepwd"),
+    address: named?.address,
+    security: remote?.security ?? initial,
     native: {
-      remote: readRemote(remote),
+      remote,
+      interface: named?.index,
+      ufrag: initial.ufrag,
+      password: initial.password,
       ...checkDirection(options.raw("direction")),
       dtmfType: options.integer("rfc2833pt", 0, 127) ?? DEFAULT_DTMF_TYPE,
-      dscp: options.integer("dscp", 0, 63) ?? defaultDscp,
+      dscp: options.integer("dscp", 0, 63) ?? engine.dscp,
       markers: options.boolean("markers") ?? false,
       followDtmf: options.choice("dtmfduration", ["fixed", "source"]) === "source",
-      settings: changeSettings(DEFAULT_SETTINGS, options),
+      settings: changeSettings(defaults, options),
     },
   };
 }

@@ -2,10 +2,11 @@
 
 import { merged } from "./merged.js";
 import type { NativeStats } from "./native.js";
+import { quality, score } from "./quality.js";
 import type { ChannelStats, CloseStats } from "./types.js";
 
 export function closeStats(native: NativeStats): CloseStats {
-  const { received, lost, expected, sent, ticks } = native;
+  const { received, lost, expected, sent, ticks, report } = native;
   const skip = Math.min(lost, received);
   const stats: CloseStats = {
     in: { count: received, dropped: native.dropped, skip, mos: mos(received, skip) },
@@ -16,26 +17,43 @@ export function closeStats(native: NativeStats): CloseStats {
       maxus: native.tickMaxNs / 1000,
     },
   };
-  if (received > 0) {
+  if (received > 0 || report !== undefined) {
     stats.rtcp = {
       in: {
-        valid: true,
+        valid: received > 0,
         cumulativelost: lost,
         fractionlost: expected && Math.min(255, Math.floor((256 * lost) / expected)),
         jitter: Math.round((native.jitterUs * native.clockRate) / 1e6),
       },
-      out: { valid: false, cumulativelost: 0, fractionlost: 0, jitter: 0 },
-      rttms: null,
+      out: {
+        valid: report !== undefined,
+        cumulativelost: report?.lost ?? 0,
+        fractionlost: report?.fractionLost ?? 0,
+        jitter: report?.jitter ?? 0,
+      },
+      rttms: native.roundTripUs === undefined ? null : native.roundTripUs / 1000,
     };
   }
   return stats;
 }
 
-export function liveStats(native: NativeStats): ChannelStats {
+export function liveStats(native: NativeStats, codec: string): ChannelStats {
   const stats = closeStats(native);
-  const { malformed, strangers, concealed } = native;
+  const { malformed, strangers, concealed, expected, report, suite, unauthentic, replayed } = native;
   const [jitterms, bufferms] = [native.jitterUs / 1000, native.bufferUs / 1000];
-  return merged(stats, { in: merged(stats.in, { malformed, strangers, jitterms, bufferms, concealed }) });
+  const rttms = stats.rtcp?.rttms ?? null;
+  const share = (lost: number, of: number): number => Math.min(1, Math.max(0, lost) / Math.max(1, of));
+  return merged(stats, {
+    in: merged(stats.in, { malformed, strangers, jitterms, bufferms, concealed }),
+    quality: {
+      in: expected > 0 ? quality(codec, share(native.lost, expected), jitterms, rttms) : null,
+      out: report
+        ? quality(codec, share(report.lost, native.sent), (1000 * report.jitter) / report.clockRate, rttms)
+        : null,
+      rttms,
+    },
+    security: { state: native.security, ...(suite && { suite }), unauthentic, replayed },
+  });
 }
 
 /** What stands for the figures of a channel whose node has taken them with it. */
@@ -50,7 +68,7 @@ export function noStats(): { close: CloseStats; live: ChannelStats } {
     concealed: 0,
     sent: 0,
   };
-  const zeroes = {
+  const zeroes: NativeStats = {
     ...counts,
     jitterUs: 0,
     clockRate: 0,
@@ -58,14 +76,16 @@ export function noStats(): { close: CloseStats; live: ChannelStats } {
     ticks: 0,
     tickTotalNs: 0,
     tickMaxNs: 0,
+    unauthentic: 0,
+    replayed: 0,
+    security: "plain",
   };
-  return { close: closeStats(zeroes), live: liveStats(zeroes) };
+  return { close: closeStats(zeroes), live: liveStats(zeroes, "pcmu") };
 }
 
-/** The E-model's mapping from rating to score (ITU-T G.107), with the share received as the rating. */
+/** The score that the close event defines: it takes the percentage received for the rating. */
 function mos(count: number, skip: number): number {
   if (count === 0) return 0;
   if (skip === 0) return 4.5;
-  const r = (100 * (count - skip)) / count;
-  return 1 + 0.035 * r + 0.000007 * r * (r - 60) * (100 - r);
+  return score((100 * (count - skip)) / count);
 }

@@ -1,11 +1,19 @@
 import type { EventEmitter } from "node:events";
 
+import type {
+  DtlsEvent,
+  IceEvent,
+  LocalOptions,
+  RemoteSecurity,
+  SecurityStats,
+  SrtpKey,
+} from "./security-types.js";
 import type { AudioReader, AudioWriter, Audience, ReaderOptions, WriterOptions } from "./stream-types.js";
 
 export type CodecName = "pcmu" | "pcma" | "g722" | "ilbc" | "opus";
 
 /** Where a channel sends, and in what form. */
-export interface RemoteOptions {
+export interface RemoteOptions extends RemoteSecurity {
   /** An IPv4 or IPv6 literal. */
   address?: string;
   port?: number;
@@ -24,10 +32,12 @@ export interface RemoteOptions {
   rfc2833pt?: number;
   /** The payload type of iLBC, both ways, whatever `codec` is. Default 97. */
   ilbcpt?: number;
+  /** Send RTCP between the RTP ports. */
   rtcpmux?: boolean;
+  /** Where RTCP goes otherwise. Default: `port` + 1. */
+  rtcpport?: number;
+  /** Unused: we answer checks and send none. */
   icepwd?: string;
-  /** Refused: the channel never falls back to plain RTP when encryption was asked for. */
-  dtls?: { fingerprint?: { hash: string } | string; mode?: string; setup?: string };
 }
 
 export interface OpusOptions {
@@ -55,6 +65,8 @@ export interface AudioSettings {
   inbanddtmf?: boolean | "detect" | "send";
   /** Keeps DTMF tones, from any member of the mix, out of recordings and read streams. */
   hidedtmf?: boolean;
+  /** Neither send nor accept plain RTP, as while the answer to a secure offer is awaited. */
+  secure?: boolean;
 }
 
 /** An omitted key means `true`. */
@@ -66,7 +78,9 @@ export interface Direction {
 export interface OpenOptions extends Omit<AudioSettings, "coach"> {
   id?: string;
   remote?: RemoteOptions;
-  local?: { icepwd?: string };
+  local?: LocalOptions;
+  /** One of the `interfaces` given to `run()`. */
+  interface?: string;
   direction?: Direction;
   rfc2833pt?: number;
   /** The DSCP of outbound packets, 0 to 63. Default: the one given to `run()`. */
@@ -93,7 +107,11 @@ export type Placement = "leastloaded" | "roundrobin" | "weight" | "priority" | "
 export interface LocalDescription {
   port: number;
   ssrc: number;
+  /** Absent on a node that speaks only the projectrtp protocol. */
+  iceufrag?: string;
   icepwd: string;
+  /** Only if it was asked for, or given. Keep it out of logs. */
+  srtp?: SrtpKey;
   address: string;
   privateaddress: string;
   dtls: { fingerprint: string; enabled: boolean; icepwd: string };
@@ -187,6 +205,18 @@ export interface ChannelStats extends CloseStats {
     /** 20 ms frames made up for lost or late packets. */
     concealed: number;
   };
+  /** `in` is measured here, and is `null` until RTP comes; `out` is `null` until the peer reports. */
+  quality: { in: Quality | null; out: Quality | null; rttms: number | null };
+  security: SecurityStats;
+}
+
+/** One direction of a call so far. */
+export interface Quality {
+  /** The share of packets lost, 0 to 1. */
+  loss: number;
+  jitterms: number;
+  /** The E-model's estimate (ITU-T G.107), 1 to 4.5, from the codec, loss, jitter and round trip. */
+  mos: number;
 }
 
 export type PlayEndReason =
@@ -253,6 +283,8 @@ export interface ChannelEvents {
   speech: [SpeechEvent];
   close: [CloseEvent];
   warning: [WarningEvent];
+  dtls: [DtlsEvent];
+  ice: [IceEvent];
 }
 
 /**
@@ -301,6 +333,8 @@ export interface RunOptions {
   io?: "auto" | "uring" | "portable";
   /** The IP address to listen on. Default: all of them, IPv4 and IPv6. */
   bind?: string;
+  /** Further addresses, for channels to name: each is bound to `bind`, and reports `address` (default `bind`). */
+  interfaces?: Record<string, { bind: string; address?: string }>;
   /** A directory that no prompt or recording may lie outside. Relative paths start from it. */
   mediaroot?: string;
   /** The DSCP of outbound packets. Default 46 (EF). */

@@ -17,6 +17,7 @@ interface Flags extends RunOptions {
   tlsKey?: Buffer;
   tlsCert?: Buffer;
   tlsCa?: Buffer;
+  interface?: ReturnType<typeof values.namedInterface>[];
   label?: [string, string][];
   weight?: number;
   priority?: number;
@@ -54,6 +55,11 @@ export function addNodeCommand(program: Command): void {
     .option("--address <ip>", "the address given to callers (default: an interface's)", ipAddress)
     .option("--private-address <ip>", "where other nodes send trunks (default: --address)", ipAddress)
     .option("--bind <ip>", "receive media on this address only (default: all)", ipAddress)
+    .option(
+      "--interface <name=ip[/advertised]>",
+      "an address for channels to name; repeatable",
+      list(values.namedInterface),
+    )
     .option("--workers <n>", "media threads (default: one a core)", integer(1, 256))
     .addOption(new Option("--io <kind>", "the I/O back end").choices(["auto", "uring", "portable"]))
     .option("--mediaroot <directory>", "keep prompts and recordings inside it", directory)
@@ -92,7 +98,7 @@ function settingsOf(flags: Flags): NodeSettings {
     address,
     privateAddress,
     drainSeconds: flags.drainTimeout,
-    engine: { ports, workers, io, bind, mediaroot },
+    engine: { ports, workers, io, bind, interfaces: Object.fromEntries(flags.interface ?? []), mediaroot },
     node: {
       secret: values.readSecret(flags.secretFile),
       tls: (cert ?? ca) && { key, cert, ca },

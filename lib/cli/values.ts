@@ -69,6 +69,12 @@ export function label(text: string): [string, string] {
   return at > 0 ? [text.slice(0, at), text.slice(at + 1)] : expected("KEY=VALUE");
 }
 
+export function namedInterface(text: string): [string, { bind: string; address?: string }] {
+  const [, name = "", bind = "", address] = /^([^=]+)=([^/]+)(?:\/(.+))?$/.exec(text) ?? [];
+  const valid = isIP(bind) !== 0 && isIP(address ?? bind) !== 0 && /[^0.:]/.test(address ?? bind);
+  return valid ? [name, { bind, address }] : expected("NAME=IP, or NAME=IP/ADVERTISED-IP");
+}
+
 export function directory(text: string): string {
   try {
     if (statSync(text).isDirectory()) return text;

@@ -1,7 +1,7 @@
 //! Events and figures, from the engine's shapes to JavaScript's. A `None` field is left out of the object.
 
 use napi_derive::napi;
-use rtpmesh_engine::{ChannelId, Event, Stats, Warning, WriterEvent};
+use rtpmesh_engine::{ChannelId, Event, PeerReport, Security, Stats, Warning, WriterEvent};
 
 #[napi(object, object_from_js = false)]
 #[derive(Default)]
@@ -14,6 +14,9 @@ pub struct NativeEvent {
     pub filesize: Option<f64>,
     pub lostms: Option<f64>,
     pub power: Option<f64>,
+    pub suite: Option<&'static str>,
+    pub address: Option<String>,
+    pub port: Option<u16>,
     /// The write stream that an event of action `writer` is about.
     pub writer: Option<u32>,
     pub stats: Option<NativeStats>,
@@ -56,6 +59,14 @@ impl NativeEvent {
             }
             Event::MixStarted => named("mix", "start"),
             Event::MixFinished => named("mix", "finished"),
+            Event::DtlsConnected(suite) => Self { suite: Some(suite.name()), ..named("dtls", "connected") },
+            Event::DtlsFailed(reason) => Self { reason: Some(reason), ..named("dtls", "failed") },
+            Event::IceConnected(peer) => Self {
+                address: Some(peer.ip().to_string()),
+                port: Some(peer.port()),
+                ..named("ice", "connected")
+            },
+            Event::IceExpired => named("ice", "expired"),
             Event::Warning(Warning::Unplayable { file, cause }) => {
                 Self { file: Some(file), reason: Some(cause), ..named("warning", "unplayable") }
             }
@@ -90,10 +101,30 @@ pub struct NativeStats {
     pub ticks: f64,
     pub tick_total_ns: f64,
     pub tick_max_ns: f64,
+    pub unauthentic: f64,
+    pub replayed: f64,
+    pub security: &'static str,
+    pub suite: Option<&'static str>,
+    pub report: Option<NativeReport>,
+    pub round_trip_us: Option<f64>,
+}
+
+#[napi(object, object_from_js = false)]
+pub struct NativeReport {
+    pub lost: i32,
+    pub fraction_lost: u8,
+    pub jitter: u32,
+    pub clock_rate: u32,
 }
 
 impl From<Stats> for NativeStats {
     fn from(stats: Stats) -> Self {
+        let (security, suite) = match stats.security {
+            Security::Plain => ("plain", None),
+            Security::Waiting => ("waiting", None),
+            Security::Secure(suite) => ("secure", Some(suite.name())),
+            Security::Failed => ("failed", None),
+        };
         Self {
             received: stats.received as f64,
             dropped: stats.dropped as f64,
@@ -109,6 +140,17 @@ impl From<Stats> for NativeStats {
             ticks: stats.ticks as f64,
             tick_total_ns: stats.tick_total_ns as f64,
             tick_max_ns: stats.tick_max_ns as f64,
+            unauthentic: stats.unauthentic as f64,
+            replayed: stats.replayed as f64,
+            security,
+            suite,
+            report: stats.report.map(|PeerReport { lost, fraction_lost, jitter, clock_rate }| NativeReport {
+                lost,
+                fraction_lost,
+                jitter,
+                clock_rate,
+            }),
+            round_trip_us: stats.round_trip_us.map(|time| time as f64),
         }
     }
 }

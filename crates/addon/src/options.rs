@@ -2,17 +2,17 @@
 
 use std::net::SocketAddr;
 
-use napi::bindgen_prelude::Buffer;
 use napi::{Error, Result};
 use napi_derive::napi;
 use rtpmesh_dsp::{Codec, OpusSettings};
 use rtpmesh_engine::files::{Plays, Raw, Soup, SoupEntry};
 use rtpmesh_engine::{
-    Audience, Backend, BargeIn, ChannelId, ChannelOptions, Config, Direction, PlayOptions, RecordOptions,
-    Remote, Settings, Sides, TrunkOptions,
+    Audience, Backend, BargeIn, ChannelId, ChannelOptions, Config, Credentials, Direction, PlayOptions,
+    RecordOptions, Remote, Settings, Sides, TrunkOptions,
 };
 
 use crate::failure;
+use crate::security::{NativeKeys, NativeSecurity};
 
 fn unknown(key: &str, value: &str) -> Error {
     failure(format!("unknown {key}: {value}"))
@@ -65,6 +65,7 @@ pub struct NativeConfig {
     pub workers: u32,
     pub io: String,
     pub bind: Option<String>,
+    pub interfaces: Vec<String>,
     pub media_root: Option<String>,
 }
 
@@ -72,6 +73,7 @@ impl TryFrom<NativeConfig> for Config {
     type Error = Error;
 
     fn try_from(config: NativeConfig) -> Result<Self> {
+        let address = |text: &String| text.parse().map_err(|_| unknown("bind", text));
         Ok(Self {
             ports: config.first_port..config.end_port,
             media_root: config.media_root.map(Into::into),
@@ -79,7 +81,8 @@ impl TryFrom<NativeConfig> for Config {
             backend: [Backend::Uring, Backend::Portable]
                 .into_iter()
                 .find(|backend| backend.name() == config.io),
-            bind: config.bind.map(|bind| bind.parse().map_err(|_| unknown("bind", &bind))).transpose()?,
+            bind: config.bind.as_ref().map(address).transpose()?,
+            interfaces: config.interfaces.iter().map(address).collect::<Result<_>>()?,
         })
     }
 }
@@ -97,6 +100,9 @@ pub struct NativeRemote {
     pub complexity: Option<u8>,
     pub fec: Option<bool>,
     pub comfort_noise: bool,
+    pub rtcp_mux: bool,
+    pub rtcp_port: Option<u16>,
+    pub security: Option<NativeSecurity>,
 }
 
 impl TryFrom<NativeRemote> for Remote {
@@ -105,6 +111,7 @@ impl TryFrom<NativeRemote> for Remote {
     fn try_from(remote: NativeRemote) -> Result<Self> {
         let address: SocketAddr =
             remote.endpoint.parse().map_err(|_| unknown("address", &remote.endpoint))?;
+        let (keying, ice) = remote.security.map(NativeSecurity::convert).transpose()?.unzip();
         let defaults = OpusSettings::default();
         Ok(Self {
             address,
@@ -119,6 +126,10 @@ impl TryFrom<NativeRemote> for Remote {
                 fec: remote.fec.unwrap_or(defaults.fec),
             },
             comfort_noise: remote.comfort_noise,
+            rtcp_mux: remote.rtcp_mux,
+            rtcp_port: remote.rtcp_port,
+            keying,
+            ice,
         })
     }
 }
@@ -134,6 +145,7 @@ pub struct NativeSettings {
     pub detect_tones: bool,
     pub send_tones: bool,
     pub hide_tones: bool,
+    pub secure: bool,
 }
 
 impl From<NativeSettings> for Settings {
@@ -147,14 +159,14 @@ impl From<NativeSettings> for Settings {
             detect_tones: settings.detect_tones,
             send_tones: settings.send_tones,
             hide_tones: settings.hide_tones,
+            secure: settings.secure,
         }
     }
 }
 
 #[napi(object, object_to_js = false)]
 pub struct NativeTrunk {
-    pub send_key: Buffer,
-    pub receive_key: Buffer,
+    pub keys: NativeKeys,
     pub private_line: bool,
 }
 
@@ -162,12 +174,7 @@ impl TryFrom<NativeTrunk> for TrunkOptions {
     type Error = Error;
 
     fn try_from(trunk: NativeTrunk) -> Result<Self> {
-        let key = |bytes: &[u8]| bytes.try_into().map_err(|_| failure("a trunk key has the wrong length"));
-        Ok(Self {
-            send_key: key(&trunk.send_key)?,
-            receive_key: key(&trunk.receive_key)?,
-            private_line: trunk.private_line,
-        })
+        Ok(Self { keys: trunk.keys.try_into()?, private_line: trunk.private_line })
     }
 }
 
@@ -175,6 +182,9 @@ impl TryFrom<NativeTrunk> for TrunkOptions {
 pub struct NativeOpen {
     pub trunk: Option<NativeTrunk>,
     pub remote: Option<NativeRemote>,
+    pub interface: Option<u32>,
+    pub ufrag: String,
+    pub password: String,
     pub send: bool,
     pub recv: bool,
     pub dtmf_type: u8,
@@ -190,6 +200,8 @@ impl TryFrom<NativeOpen> for ChannelOptions {
     fn try_from(open: NativeOpen) -> Result<Self> {
         Ok(Self {
             remote: open.remote.map(Remote::try_from).transpose()?,
+            interface: open.interface.map(|at| at as usize),
+            ice: Credentials { ufrag: open.ufrag, password: open.password },
             direction: Direction { send: open.send, recv: open.recv },
             dtmf_payload_type: open.dtmf_type,
             dscp: open.dscp,

@@ -3,16 +3,30 @@
 use std::sync::LazyLock;
 
 use rcgen::{CertificateParams, KeyPair, PKCS_ECDSA_P256_SHA256};
-use ring::digest::{SHA256, digest};
+use rtpmesh_rtp::dtls::{Fingerprint, Identity};
 
-static FINGERPRINT: LazyLock<Result<String, rcgen::Error>> = LazyLock::new(|| {
+struct Certificate {
+    encoded: Vec<u8>,
+    key: KeyPair,
+    fingerprint: String,
+}
+
+static CERTIFICATE: LazyLock<Result<Certificate, rcgen::Error>> = LazyLock::new(|| {
     let key = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256)?;
-    let certificate = CertificateParams::new(["rtpmesh".to_owned()])?.self_signed(&key)?;
-    let hash = digest(&SHA256, certificate.der());
-    Ok(hash.as_ref().iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(":"))
+    let encoded = CertificateParams::new(["rtpmesh".to_owned()])?.self_signed(&key)?.der().to_vec();
+    Ok(Certificate { fingerprint: Fingerprint::of(&encoded).to_hex(), encoded, key })
+});
+
+static IDENTITY: LazyLock<Result<Identity, String>> = LazyLock::new(|| {
+    let certificate = CERTIFICATE.as_ref().map_err(ToString::to_string)?;
+    Identity::new(&certificate.encoded, certificate.key.serialized_der())
 });
 
 /// SHA-256, as upper-case hex with colons.
 pub fn fingerprint() -> Result<&'static str, &'static rcgen::Error> {
-    FINGERPRINT.as_deref()
+    CERTIFICATE.as_ref().map(|certificate| &*certificate.fingerprint)
+}
+
+pub(crate) fn identity() -> Result<&'static Identity, &'static String> {
+    IDENTITY.as_ref()
 }

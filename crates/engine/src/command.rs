@@ -8,7 +8,7 @@ use crate::media::{Prompt, Reader, Recorder};
 use crate::{ChannelId, Direction, Remote, Settings};
 
 pub(crate) enum Command {
-    Remote(Remote),
+    Remote(Box<Remote>),
     Direction(Direction),
     Configure(Settings),
     Echo,

@@ -11,7 +11,7 @@ use crate::event::Notice;
 use crate::order::EventOrder;
 use crate::{ChannelId, Event};
 
-/// With this many events uncollected, digits and speech events are discarded. They are the only events that a peer can
+/// With this many events uncollected, digits, speech and ICE events are discarded. Only they can a peer
 /// cause without limit; each of the others answers a command.
 const MAX_PENDING: usize = 65_536;
 const RECHECK: Duration = Duration::from_millis(25);
@@ -69,11 +69,10 @@ fn run(receiver: &Receiver<Notices>, pending: &Pending, notify: &dyn Fn()) {
         }
         let mut pending = pending.lock().unwrap_or_else(PoisonError::into_inner);
         let waiting = pending.len();
-        pending.extend(
-            events.drain(..).filter(|(_, e)| {
-                waiting < MAX_PENDING || !matches!(e, Event::Digit(_) | Event::Speech { .. })
-            }),
-        );
+        pending.extend(events.drain(..).filter(|(_, e)| {
+            waiting < MAX_PENDING
+                || !matches!(e, Event::Digit(_) | Event::Speech { .. } | Event::IceConnected(_))
+        }));
         drop(pending);
         if waiting == 0 {
             notify();

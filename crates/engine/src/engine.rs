@@ -1,11 +1,13 @@
 //! The control thread's handle on the engine. Its calls apply in order and do not wait for a worker.
 
 use std::collections::HashMap;
+use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use rtpmesh_dsp::Codec;
+use rtpmesh_rtp::Micros;
 use rtpmesh_rtp::dtmf::Digit;
 
 use crate::command::Command;
@@ -14,7 +16,7 @@ use crate::event::Notice;
 use crate::files::{Files, RecordingSpec};
 use crate::media::{Origin, Prompt, Reader, Recorder, Source, Writer};
 use crate::placement::Placement;
-use crate::ports::Ports;
+use crate::ports::{Ports, check_reachable};
 use crate::stats::Shared;
 use crate::streams::FrameQueue;
 use crate::worker::{Message, Outlets, WorkerHandle};
@@ -32,6 +34,8 @@ pub struct Engine {
     files: Files,
     dispatch: Dispatch,
     frames: Arc<FrameQueue>,
+    /// When the workers' clocks read 0.
+    origin: Instant,
     created: u64,
     recorders: u64,
     streams: u32,
@@ -41,6 +45,7 @@ struct Entry {
     shared: Arc<Shared>,
     /// The outbound codec, which sets the rate of prompts and recordings.
     codec: Codec,
+    bound: IpAddr,
 }
 
 pub struct Opened {
@@ -59,14 +64,14 @@ pub struct Totals {
 impl Engine {
     /// `notify` is called, on another thread, when there are events or frames to take.
     pub fn start(config: Config, notify: Notify) -> Result<Self, Error> {
-        let ports = Ports::new(config.ports, config.bind)?;
+        let ports = Ports::new(config.ports, config.bind, &config.interfaces)?;
         let files = Files::new(config.media_root).map_err(Error::MediaRoot)?;
         let dispatch = Dispatch::start(Arc::clone(&notify)).map_err(Error::Thread)?;
         let frames = Arc::new(FrameQueue::new(notify));
         let outlets = Outlets { notices: dispatch.notices.clone(), frames: Arc::clone(&frames) };
         let origin = Instant::now();
         let start = |backend| {
-            let spawn = |index| WorkerHandle::spawn(index, backend, ports.is_ipv6(), origin, outlets.clone());
+            let spawn = |index| WorkerHandle::spawn(index, backend, origin, outlets.clone());
             let workers: Result<Vec<_>, Error> = (0..config.workers.max(1)).map(spawn).collect();
             workers.map(|workers| (workers, backend))
         };
@@ -84,6 +89,7 @@ impl Engine {
             frames,
             streams: 0,
             dispatch,
+            origin,
             created: 0,
             recorders: 0,
         })
@@ -140,14 +146,17 @@ impl Engine {
     }
 
     pub fn open(&mut self, mut options: ChannelOptions) -> Result<Opened, Error> {
-        options.remote = options.remote.map(|remote| self.checked(remote)).transpose()?;
-        let origin = Origin::random().map_err(Error::Random)?;
-        let (port, sockets) = self.ports.open(options.dscp)?;
+        let bound = self.ports.address(options.interface);
+        options.remote = options.remote.map(|remote| checked(remote, bound)).transpose()?;
+        let epoch =
+            SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(self.origin.elapsed());
+        let origin = Origin::random(epoch.as_micros() as Micros).map_err(Error::Random)?;
+        let (port, sockets) = self.ports.open(bound, options.dscp)?;
         self.created += 1;
         let id = ChannelId::new(self.created, port);
         let shared = Arc::<Shared>::default();
-        let codec = options.remote.map_or(Codec::Pcmu, |remote| remote.codec);
-        self.channels.insert(id, Entry { shared: Arc::clone(&shared), codec });
+        let codec = options.remote.as_ref().map_or(Codec::Pcmu, |remote| remote.codec);
+        self.channels.insert(id, Entry { shared: Arc::clone(&shared), codec, bound });
         let message = Message::Open { id, options: Box::new(options), origin, shared, sockets };
         self.workers[self.placement.add(id)].send(message);
         Ok(Opened { id, ssrc: origin.ssrc })
@@ -162,9 +171,10 @@ impl Engine {
     }
 
     pub fn remote(&mut self, id: ChannelId, remote: Remote) -> Result<(), Error> {
-        let remote = self.checked(remote)?;
-        self.channels.get_mut(&id).ok_or(Error::Closed)?.codec = remote.codec;
-        self.send(id, Command::Remote(remote))
+        let entry = self.channels.get_mut(&id).ok_or(Error::Closed)?;
+        let remote = checked(remote, entry.bound)?;
+        entry.codec = remote.codec;
+        self.send(id, Command::Remote(Box::new(remote)))
     }
 
     pub fn direction(&mut self, id: ChannelId, direction: Direction) -> Result<(), Error> {
@@ -310,11 +320,6 @@ impl Engine {
         Ok(Recorder::new(recorder, options, rate, self.files.record(spec, Box::new(report))))
     }
 
-    fn checked(&self, mut remote: Remote) -> Result<Remote, Error> {
-        remote.address.set_ip(remote.address.ip().to_canonical());
-        self.ports.check_reachable(remote.address.ip()).map(|()| remote)
-    }
-
     fn entry(&self, id: ChannelId) -> Result<&Entry, Error> {
         self.channels.get(&id).ok_or(Error::Closed)
     }
@@ -332,4 +337,9 @@ impl Engine {
         self.workers[worker].send(Message::Command { id, command, holds });
         Ok(())
     }
+}
+
+fn checked(mut remote: Remote, bound: IpAddr) -> Result<Remote, Error> {
+    remote.address.set_ip(remote.address.ip().to_canonical());
+    check_reachable(bound, remote.address.ip()).map(|()| remote)
 }

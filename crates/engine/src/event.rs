@@ -1,5 +1,9 @@
 //! What the engine reports.
 
+use std::net::SocketAddr;
+
+use rtpmesh_rtp::srtp::Suite;
+
 use crate::Stats;
 use crate::files::Report;
 
@@ -30,6 +34,10 @@ pub enum Event {
     Writer(u32, WriterEvent),
     MixStarted,
     MixFinished,
+    DtlsConnected(Suite),
+    DtlsFailed(String),
+    IceConnected(SocketAddr),
+    IceExpired,
     Warning(Warning),
     /// Always a channel's last event.
     Closed {

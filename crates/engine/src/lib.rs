@@ -9,6 +9,7 @@ mod engine;
 mod error;
 mod event;
 pub mod files;
+mod handshaker;
 mod io;
 mod media;
 mod options;
@@ -26,7 +27,10 @@ pub use error::Error;
 pub use event::{Event, PlayEnd, Warning, WriterEvent};
 pub use io::Backend;
 pub use options::*;
-pub use stats::Stats;
+pub use rtpmesh_rtp::dtls::{Fingerprint, Keys, Role};
+pub use rtpmesh_rtp::ice::Credentials;
+pub use rtpmesh_rtp::srtp::{MasterKey, Suite};
+pub use stats::{PeerReport, Security, Stats};
 pub use streams::WriterInput;
 
 /// Names a channel for the life of its engine: a serial number above the 16 bits of its RTP port.

@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use rtpmesh_dsp::{Codec, OpusSettings};
-
-use rtpmesh_rtp::srtp::SessionKey;
+use rtpmesh_rtp::dtls::{Fingerprint, Keys, Role};
+use rtpmesh_rtp::ice::Credentials;
 
 use crate::files::Soup;
 use crate::{Backend, ChannelId};
@@ -19,13 +19,17 @@ pub struct Config {
     pub backend: Option<Backend>,
     /// `None` listens on every IPv4 and IPv6 address.
     pub bind: Option<IpAddr>,
+    /// Further addresses that a channel may be bound to instead.
+    pub interfaces: Vec<IpAddr>,
     /// No prompt or recording may lie outside it.
     pub media_root: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy)]
 pub struct ChannelOptions {
     pub remote: Option<Remote>,
+    /// A place in the engine's `interfaces`.
+    pub interface: Option<usize>,
+    pub ice: Credentials,
     pub direction: Direction,
     pub dtmf_payload_type: u8,
     pub dscp: u8,
@@ -41,8 +45,7 @@ pub struct ChannelOptions {
 /// bridge's packets on in their own codec, and sends a mix as linear wideband.
 #[derive(Clone, Copy)]
 pub struct TrunkOptions {
-    pub send_key: SessionKey,
-    pub receive_key: SessionKey,
+    pub keys: Keys,
     /// It carries what a coach says to it, and nothing else of its group.
     pub private_line: bool,
 }
@@ -64,6 +67,8 @@ pub struct Settings {
     pub send_tones: bool,
     /// Keep the group's DTMF tones out of recordings and read streams.
     pub hide_tones: bool,
+    /// Neither send nor accept plain RTP.
+    pub secure: bool,
 }
 
 impl Settings {
@@ -74,7 +79,7 @@ impl Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        let (detect_tones, send_tones, hide_tones) = Default::default();
+        let (detect_tones, send_tones, hide_tones, secure) = Default::default();
         Self {
             gain: 1.0,
             mute: false,
@@ -84,11 +89,12 @@ impl Default for Settings {
             detect_tones,
             send_tones,
             hide_tones,
+            secure,
         }
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone)]
 pub struct Remote {
     pub address: SocketAddr,
     pub codec: Codec,
@@ -101,12 +107,42 @@ pub struct Remote {
     pub opus: OpusSettings,
     /// The peer understands comfort noise.
     pub comfort_noise: bool,
+    pub rtcp_mux: bool,
+    /// `None` takes the port above the RTP one.
+    pub rtcp_port: Option<u16>,
+    /// For these too, `None` keeps what is in use.
+    pub keying: Option<Keying>,
+    pub ice: Option<IceSetup>,
+}
+
+/// Where SRTP's keys come from.
+#[derive(Clone)]
+pub enum Keying {
+    Plain,
+    Sdes(Keys),
+    Dtls(DtlsSetup),
+}
+
+/// Any change starts a new handshake.
+#[derive(Clone, PartialEq)]
+pub struct DtlsSetup {
+    pub role: Role,
+    pub fingerprint: Fingerprint,
+    pub id: Option<String>,
+}
+
+#[derive(Clone)]
+pub struct IceSetup {
+    pub local: Credentials,
+    /// With it, only an address that has passed a check is used.
+    pub peer_ufrag: Option<String>,
 }
 
 impl Remote {
     pub fn new(address: SocketAddr, codec: Codec) -> Self {
         let (payload_type, dtmf_payload_type, ilbc_payload_type, ptime, opus, comfort_noise) =
             Default::default();
+        let (rtcp_mux, rtcp_port, keying, ice) = Default::default();
         Self {
             address,
             codec,
@@ -116,6 +152,10 @@ impl Remote {
             ptime,
             opus,
             comfort_noise,
+            rtcp_mux,
+            rtcp_port,
+            keying,
+            ice,
         }
     }
 }

@@ -3,6 +3,10 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
+use rtpmesh_rtp::Micros;
+use rtpmesh_rtp::rtcp::Block;
+use rtpmesh_rtp::srtp::Suite;
+
 /// A figure with one writer, so that it needs no locked instruction.
 #[derive(Default)]
 pub(crate) struct Counter(AtomicU64);
@@ -41,6 +45,39 @@ pub(crate) struct Shared {
     pub buffer_us: Counter,
     pub concealed: Counter,
     pub clock_rate: Counter,
+    pub unauthentic: Counter,
+    pub replayed: Counter,
+    /// A place in `securities`.
+    security: Counter,
+    /// The peer's last report: its loss, fraction and jitter in one word, so that they are read together.
+    report: Counter,
+    /// The clock of its jitter; 0 until there is a report.
+    report_clock_rate: Counter,
+    /// One more than the round trip; 0 until it is known.
+    round_trip_us: Counter,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Security {
+    #[default]
+    Plain,
+    Waiting,
+    Secure(Suite),
+    Failed,
+}
+
+fn securities() -> impl Iterator<Item = Security> {
+    [Security::Plain, Security::Waiting, Security::Failed].into_iter().chain(Suite::ALL.map(Security::Secure))
+}
+
+/// What the peer last said of our stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PeerReport {
+    pub lost: i32,
+    pub fraction_lost: u8,
+    /// In units of `clock_rate`.
+    pub jitter: u32,
+    pub clock_rate: u32,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -62,6 +99,11 @@ pub struct Stats {
     pub ticks: u64,
     pub tick_total_ns: u64,
     pub tick_max_ns: u64,
+    pub unauthentic: u64,
+    pub replayed: u64,
+    pub security: Security,
+    pub report: Option<PeerReport>,
+    pub round_trip_us: Option<u64>,
 }
 
 impl Shared {
@@ -83,7 +125,20 @@ impl Shared {
         self.tick_max_ns.set(self.tick_max_ns.get().max(nanoseconds));
     }
 
+    pub fn set_security(&self, security: Security) {
+        self.security.set(securities().position(|known| known == security).unwrap_or(0) as u64);
+    }
+
+    pub fn set_report(&self, block: &Block, clock_rate: u32, round_trip: Option<Micros>) {
+        let loss = (block.lost << 8) as u32 | u32::from(block.fraction_lost);
+        self.report.set(u64::from(loss) << 32 | u64::from(block.jitter));
+        self.report_clock_rate.set(clock_rate.into());
+        round_trip.into_iter().for_each(|time| self.round_trip_us.set(time as u64 + 1));
+    }
+
     pub fn snapshot(&self) -> Stats {
+        let (clock_rate, report) = (self.report_clock_rate.get() as u32, self.report.get());
+        let (lost, fraction_lost, jitter) = ((report >> 32) as i32 >> 8, (report >> 32) as u8, report as u32);
         Stats {
             received: self.received.get(),
             dropped: self.refused.get() + self.late.get(),
@@ -99,6 +154,11 @@ impl Shared {
             ticks: self.ticks.get(),
             tick_total_ns: self.tick_total_ns.get(),
             tick_max_ns: self.tick_max_ns.get(),
+            unauthentic: self.unauthentic.get(),
+            replayed: self.replayed.get(),
+            security: securities().nth(self.security.get() as usize).unwrap_or_default(),
+            report: (clock_rate > 0).then_some(PeerReport { lost, fraction_lost, jitter, clock_rate }),
+            round_trip_us: self.round_trip_us.get().checked_sub(1),
         }
     }
 }

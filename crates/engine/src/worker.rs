@@ -14,7 +14,7 @@ use rtpmesh_rtp::{MS, Micros};
 use crate::command::Command;
 use crate::datagrams::Datagrams;
 use crate::dispatch::Notices;
-use crate::io::{self, Io};
+use crate::io::{self, Descriptor, Io};
 use crate::media::{Channel, Group, Origin, Switch};
 use crate::ports::Sockets;
 use crate::stats::{Counter, Shared};
@@ -80,20 +80,14 @@ struct Vitals {
 }
 
 impl WorkerHandle {
-    pub fn spawn(
-        index: usize,
-        backend: Backend,
-        ipv6: bool,
-        origin: Instant,
-        outlets: Outlets,
-    ) -> Result<Self, Error> {
+    pub fn spawn(index: usize, backend: Backend, origin: Instant, outlets: Outlets) -> Result<Self, Error> {
         let (bell, ear) = io::bell().map_err(Error::Thread)?;
         let (messages, receiver) = crossbeam_channel::bounded(MAX_QUEUED);
         let (report, started) = crossbeam_channel::bounded(1);
         let vitals = Arc::<Vitals>::default();
         let shared = Arc::clone(&vitals);
         // A ring belongs to the thread that made it, so the back end is opened there.
-        let body = move || match io::open(backend, ipv6, ear) {
+        let body = move || match io::open(backend, ear) {
             Err(cause) => drop(report.send(Err(Error::Backend { backend, cause }))),
             Ok(io) => {
                 drop(report.send(Ok(())));
@@ -233,7 +227,7 @@ impl Worker {
         let now = self.now();
         std::mem::swap(&mut self.inbox, &mut self.spare);
         for datagram in self.spare.iter() {
-            let may_wait = urgent != Some(datagram.port) && self.inbox.len() < MAX_DEFERRED;
+            let may_wait = urgent != Some(datagram.port & !1) && self.inbox.len() < MAX_DEFERRED;
             if may_wait && self.switch.awaits_command(datagram.port) {
                 self.inbox.push(datagram);
             } else {
@@ -248,8 +242,7 @@ impl Worker {
     fn flush(&mut self, urgent: bool) {
         self.io.send(self.switch.outbox());
         while let Some(port) = self.switch.take_released_port() {
-            self.io.detach(port, &mut self.inbox);
-            self.sockets.remove(&port);
+            self.detach(port);
         }
         let notices = self.switch.take_notices();
         let last_of_batch = self.switch.next_due() > self.frames_sent + FRAME_BATCH;
@@ -263,10 +256,19 @@ impl Worker {
     }
 
     fn attach(&mut self, port: u16, sockets: Sockets) {
-        if let Err(cause) = self.io.attach(port, sockets.rtp.as_raw_fd()) {
-            self.switch.fail(port, format!("io-error: {cause}"));
+        for (own_port, socket) in [(port, &sockets.rtp), (port + 1, &sockets.rtcp)] {
+            if let Err(cause) =
+                self.io.attach(own_port, Descriptor { fd: socket.as_raw_fd(), ipv6: sockets.ipv6 })
+            {
+                self.switch.fail(port, format!("io-error: {cause}"));
+            }
         }
         self.sockets.insert(port, sockets);
+    }
+
+    fn detach(&mut self, port: u16) -> Option<Sockets> {
+        self.io.detach([port, port + 1], &mut self.inbox);
+        self.sockets.remove(&port)
     }
 
     fn export(&mut self, channels: &[ChannelId]) -> Parcel {
@@ -275,12 +277,11 @@ impl Worker {
         let mut parcel = Parcel::default();
         parcel.groups.extend(channels.iter().filter_map(|&id| self.switch.extract(id)));
         for port in parcel.groups.iter().flat_map(Group::ports) {
-            self.io.detach(port, &mut self.inbox);
-            parcel.sockets.extend(self.sockets.remove_entry(&port));
+            parcel.sockets.extend(self.detach(port).map(|sockets| (port, sockets)));
         }
         std::mem::swap(&mut self.inbox, &mut self.spare);
         for datagram in self.spare.iter() {
-            let leaving = parcel.sockets.iter().any(|&(port, _)| port == datagram.port);
+            let leaving = parcel.sockets.iter().any(|&(port, _)| port == datagram.port & !1);
             if leaving { &mut parcel.packets } else { &mut self.inbox }.push(datagram);
         }
         self.spare.clear();

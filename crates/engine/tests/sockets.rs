@@ -18,7 +18,14 @@ use socket2::SockRef;
 fn engines(ports: std::ops::Range<u32>) -> impl Iterator<Item = Engine> {
     [None, Some(Backend::Portable)].into_iter().map(move |backend| {
         Engine::start(
-            Config { ports: ports.clone(), workers: 2, backend, bind: None, media_root: None },
+            Config {
+                ports: ports.clone(),
+                workers: 2,
+                backend,
+                bind: None,
+                interfaces: Vec::new(),
+                media_root: None,
+            },
             Arc::new(|| {}),
         )
         .unwrap()
@@ -33,6 +40,8 @@ fn call(engine: &mut Engine, host: &str, dscp: u8) -> (UdpSocket, ChannelId) {
         remote: Some(Remote::new(address, Codec::Pcmu)),
         direction: Direction { send: true, recv: true },
         dtmf_payload_type: 101,
+        interface: None,
+        ice: Default::default(),
         dscp,
         markers: false,
         follow_dtmf: false,

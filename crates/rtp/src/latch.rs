@@ -51,9 +51,8 @@ impl Latch {
         }
     }
 
-    /// Takes the source of a packet that has proved itself as if signalling had named it.
-    pub fn authenticate(&mut self, from: SocketAddr) {
-        self.signalled = Some(from);
+    pub fn signalled(&self) -> Option<SocketAddr> {
+        self.signalled
     }
 
     /// Whether an RTP packet is the peer's. Only a `credible` one, of a payload type that we know, can

@@ -1,21 +1,25 @@
 //! RTP logic with no sockets and no clock: packets and the time go in, decisions come out.
 
 mod allowance;
+pub mod dtls;
 pub mod dtmf;
 mod echo;
+pub mod ice;
 mod jitter;
 mod latch;
 mod packet;
 mod queue;
 mod reception;
+pub mod rtcp;
 mod sender;
 pub mod srtp;
+pub mod stun;
 
 pub use allowance::Allowance;
 pub use echo::EchoQueue;
 pub use jitter::{JitterBuffer, Pull};
 pub use latch::Latch;
-pub use packet::{HEADER_LEN, Header, MAX_DATAGRAM, Packet, ParseError};
+pub use packet::{HEADER_LEN, Header, Kind, MAX_DATAGRAM, Packet, ParseError};
 pub use queue::Queued;
 pub use reception::{Reception, Verdict};
 pub use sender::{Sender, Stamp};
@@ -46,4 +50,9 @@ pub fn timestamp_gap(from: u32, to: u32, clock_rate: u32) -> Micros {
 /// A length of time in RTP timestamp units, modulo 2^32.
 pub fn timestamp_units(time: Micros, clock_rate: u32) -> u32 {
     (i128::from(time) * i128::from(clock_rate) / i128::from(SECOND)) as u32
+}
+
+/// The big-endian word at an offset.
+fn word_at(bytes: &[u8], at: usize) -> Option<u32> {
+    bytes.get(at..)?.first_chunk().map(|&word| u32::from_be_bytes(word))
 }

@@ -16,6 +16,31 @@ pub enum ParseError {
     Oversized,
 }
 
+/// The protocols that share a port.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Rtp,
+    Rtcp,
+    Stun,
+    Dtls,
+    Unknown,
+}
+
+impl Kind {
+    /// Payload types 64 to 95 look like RTCP when marked. This takes one of them for RTP all the same,
+    /// unless it collides with the reports that every peer sends.
+    pub fn of(datagram: &[u8], payload_type: u8) -> Self {
+        match *datagram {
+            [0..=3, ..] => Self::Stun,
+            [20..=63, ..] => Self::Dtls,
+            [128..=191, 200..=207, ..] => Self::Rtcp,
+            [128..=191, second @ 192..=223, ..] if second & 0x7f != payload_type => Self::Rtcp,
+            [128..=191, ..] => Self::Rtp,
+            _ => Self::Unknown,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Header {
     pub marker: bool,
@@ -49,16 +74,13 @@ impl<'a> Packet<'a> {
         Self::parse_expecting(datagram, 0)
     }
 
-    /// Payload types 64 to 95 look like RTCP when marked. This takes one of them for RTP all the same,
-    /// unless it collides with the reports that every peer sends.
+    /// `payload_type` is as for [`Kind::of`].
     pub fn parse_expecting(datagram: &'a [u8], payload_type: u8) -> Result<Self, ParseError> {
-        let is_rtcp = |second: u8| matches!(second, 200..=207) || second & 0x7f != payload_type;
-        match datagram {
-            [0..=3 | 20..=63, ..] => return Err(ParseError::OtherProtocol),
-            [128..=191, second @ 192..=223, ..] if is_rtcp(*second) => return Err(ParseError::OtherProtocol),
-            [128..=191, ..] if datagram.len() > MAX_DATAGRAM => return Err(ParseError::Oversized),
-            [128..=191, ..] => {}
-            _ => return Err(ParseError::Version),
+        match Kind::of(datagram, payload_type) {
+            Kind::Rtp if datagram.len() > MAX_DATAGRAM => return Err(ParseError::Oversized),
+            Kind::Rtp => {}
+            Kind::Unknown => return Err(ParseError::Version),
+            _ => return Err(ParseError::OtherProtocol),
         }
         let (fixed, rest) = datagram.split_first_chunk::<HEADER_LEN>().ok_or(ParseError::Truncated)?;
         let payload = strip(fixed[0], rest).ok_or(ParseError::Truncated)?;

@@ -108,6 +108,13 @@ impl Reception {
         self.loss.expected.saturating_sub(self.loss.received)
     }
 
+    /// The SSRC that loss is counted for, and its highest sequence number below the count of its wraps.
+    pub fn highest(&self) -> Option<(u32, u32)> {
+        self.loss
+            .highest
+            .map(|(ssrc, sequence)| (ssrc, u32::from(self.loss.wraps) << 16 | u32::from(sequence)))
+    }
+
     pub fn jitter(&self) -> Micros {
         self.jitter_x16 / 16
     }
@@ -132,6 +139,7 @@ impl Reception {
 struct Loss {
     highest: Option<(u32, u16)>,
     challenger: Option<(u32, u16)>,
+    wraps: u16,
     expected: u64,
     received: u64,
 }
@@ -141,17 +149,18 @@ impl Loss {
         let this = (header.ssrc, header.sequence);
         let challenger = self.challenger.take();
         match self.highest {
-            None => *self = Self { highest: Some(this), challenger: None, expected: 1, received: 1 },
+            None => *self = Self { highest: Some(this), expected: 1, received: 1, ..Self::default() },
             Some((ssrc, highest)) if ssrc == header.ssrc => {
                 self.received += 1;
                 let step = header.sequence.wrapping_sub(highest) as i16;
                 if step > 0 || restarted {
                     self.expected += if (1..MAX_DROPOUT).contains(&step) { step as u64 } else { 1 };
                     self.highest = Some(this);
+                    self.wraps = self.wraps.wrapping_add((step > 0 && header.sequence < highest).into());
                 }
             }
             Some(_) if challenger == Some((header.ssrc, header.sequence.wrapping_sub(1))) => {
-                *self = Self { highest: Some(this), challenger: None, expected: 2, received: 2 };
+                *self = Self { highest: Some(this), expected: 2, received: 2, ..Self::default() };
             }
             Some(_) => self.challenger = Some(this),
         }

@@ -65,6 +65,11 @@ impl Sender {
         self.next_timestamp.wrapping_add(timestamp_units(silent_ticks * TICK, self.clock_rate))
     }
 
+    /// Where the RTP clock stands, to the sample, for a sender report.
+    pub fn clock_at(&self, now: Micros) -> u32 {
+        self.next_timestamp.wrapping_add(timestamp_units(now - self.audio_ends, self.clock_rate))
+    }
+
     pub fn take_sequence(&mut self) -> u16 {
         let sequence = self.next_sequence;
         self.next_sequence = sequence.wrapping_add(1);

@@ -1,6 +1,9 @@
 // Carries out servers' commands on this process's channels, and sends their events back.
 
+import type { EventEmitter } from "node:events";
+
 import { isObject } from "../../channel/fields.js";
+import { BY_NAME_ONLY } from "../../channel/listeners.js";
 import { LocalChannel } from "../../channel/local-channel.js";
 import { merged } from "../../channel/merged.js";
 import type { Channel, ChannelListener, OpenOptions } from "../../channel/types.js";
@@ -171,7 +174,8 @@ export class Switchboard {
         const opened = (hosted = new Hosted(request.id ?? channel.id, channel, client));
         this.hosted.set(channel.uuid, opened);
         client.hosted.add(opened);
-        if (client.session) channel.em.on("warning", (warning) => this.#post(opened, { ...warning }));
+        const report = (event: Message): void => this.#reportByName(opened, event);
+        for (const name of BY_NAME_ONLY) (channel.em as EventEmitter).on(name, report);
         this.#post(opened, { action: "open", local: channel.local }, tag);
         if (client.gone || client.generation !== generation) channel.close("server-lost");
       };
@@ -191,6 +195,14 @@ export class Switchboard {
       client.hosted.delete(hosted);
       done();
     });
+  }
+
+  /** A server that speaks only the projectrtp protocol would pass these to callers who do not expect them. */
+  #reportByName(hosted: Hosted, event: Message): void {
+    if (event.action === "dtls" && event.event === "failed") {
+      this.#host.logger.warn(`DTLS failed on channel ${hosted.channel.uuid}: ${String(event.reason)}`);
+    }
+    if (hosted.client.session) this.#post(hosted, event);
   }
 
   #execute(hosted: Hosted, message: Message, failed: (error: unknown) => void): void {

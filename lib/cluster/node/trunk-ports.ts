@@ -65,9 +65,12 @@ export class TrunkPorts {
       hkdfSync("sha256", shared, checkString(salt, "salt"), "rtpmesh trunk", 2 * KEY_BYTES),
     );
     const [one, other] = [keys.subarray(0, KEY_BYTES), keys.subarray(KEY_BYTES)];
-    const [sendKey, receiveKey] = first === true ? [one, other] : [other, one];
+    const [send, receive] = first === true ? [one, other] : [other, one];
 
-    const trunk = openTrunk({ sendKey, receiveKey, privateLine: role === "coach" });
+    const trunk = openTrunk({
+      keys: { suite: "AEAD_AES_256_GCM", send, receive, mkiLength: 0 },
+      privateLine: role === "coach",
+    });
     trunk.direction({ send: role !== "pupil", recv: role !== "coach" });
     if (role === "coach") member.configure({ coach: trunk });
     if (role === "pupil") trunk.configure({ coach: member });

@@ -9,7 +9,8 @@ import { readLabels, readPlacement } from "../options.js";
 import { MeshNode } from "./mesh-node.js";
 import { OPEN_TIMED_OUT, PlaceAgain, type NodePeer, type OpenRequest, type Route } from "./node-peer.js";
 import { Placer } from "./placement.js";
-import { RemoteChannel } from "./remote-channel.js";
+import { PLAIN_NODE, RemoteChannel } from "./remote-channel.js";
+import { needsOurNode } from "./secrets.js";
 
 const OPEN_MS = 5000;
 /** A node's share of that time, while there are others to try. */
@@ -49,13 +50,10 @@ export class Opener {
       ...forwarded
     } = isObject(params) ? params : ({} as Record<string, unknown>);
     const message = merged(forwarded, { channel: "open", id });
-    const request = (timeoutMs: number): OpenRequest => ({
-      message,
-      timeoutMs,
-      create: (route, reply) => new RemoteChannel(route, this, id, reply).opened(message, reply, listener),
-    });
+    const openOn = (place: Pick<Route, "open">, timeoutMs: number): Promise<RemoteChannel> =>
+      this.#openOn(place, { message, timeoutMs }, id, listener);
     // A plain node cannot mix with another node, so its channels' companions have nowhere else to go.
-    if (beside !== undefined && !(beside instanceof MeshNode)) return beside.open(request(OPEN_MS));
+    if (beside !== undefined && !(beside instanceof MeshNode)) return openOn(beside, OPEN_MS);
 
     const [deadline, tried] = [performance.now() + OPEN_MS, new Set<NodePeer>()];
     const labelled = (node: NodePeer): boolean => labels.every(([name, value]) => node.label(name) === value);
@@ -76,7 +74,7 @@ export class Opener {
       }
       tried.add(node);
       try {
-        return await node.open(request(nodes.length > 1 ? Math.min(ATTEMPT_MS, left) : left));
+        return await openOn(node, nodes.length > 1 ? Math.min(ATTEMPT_MS, left) : left);
       } catch (error) {
         if (error instanceof TypeError || error instanceof RangeError || !(error instanceof Error))
           throw error;
@@ -85,6 +83,28 @@ export class Opener {
       }
     }
     throw failure ?? new Error(NO_NODES);
+  }
+
+  /** What a listed node speaks shows only in its reply, so a channel that it cannot secure is closed again. */
+  async #openOn(
+    place: Pick<Route, "open">,
+    { message, timeoutMs }: Omit<OpenRequest, "create">,
+    id: string,
+    listener: ChannelListener | undefined,
+  ): Promise<RemoteChannel> {
+    let suitable = true;
+    const create: OpenRequest["create"] = (route, reply) => {
+      suitable = route instanceof MeshNode || !needsOurNode(message);
+      return new RemoteChannel(route, this, id, reply).opened(
+        message,
+        reply,
+        suitable ? listener : undefined,
+      );
+    };
+    const channel = await place.open({ message, timeoutMs, create });
+    if (suitable) return channel;
+    void channel.close();
+    throw new Error(`srtp, secure and interface: ${PLAIN_NODE}`);
   }
 
   /** The nodes to choose from, and whether it is worth waiting if there are none. */

@@ -22,19 +22,20 @@ import { MeshNode } from "./mesh-node.js";
 import type { Route } from "./node-peer.js";
 import type { Opener } from "./opener.js";
 import { remoteReader, remoteWriter } from "./remote-streams.js";
+import { needsOurNode, redacted } from "./secrets.js";
 
 const MAX_HISTORY = 500;
 const CLOSE_MS = 5000;
 const STATS_MS = 5000;
 /** A plain node drops a longer string of digits without a word. */
 const PLAIN_DIGITS = /[^]{1,10}/g;
-const PLAIN_NODE = "the channel's node speaks only the projectrtp protocol";
+export const PLAIN_NODE = "the channel's node speaks only the projectrtp protocol";
 
 /** A channel on a node. Its methods pass their arguments on; what the node refuses comes back as a warning. */
 export class RemoteChannel implements Channel {
   readonly id: string;
   readonly uuid: string;
-  readonly local: LocalDescription;
+  local: LocalDescription;
   readonly em = new EventEmitter<ChannelEvents>();
   readonly connection: { readonly instance: string };
   /** The open, and the latest messages since. */
@@ -77,7 +78,16 @@ export class RemoteChannel implements Channel {
   }
 
   remote(remote: unknown): undefined {
-    this.#send("remote", { remote });
+    if (!this.#mesh() && needsOurNode({ remote }))
+      throw new Error(`remote.srtp and remote.local: ${PLAIN_NODE}`);
+    if (!this.#send("remote", { remote }) || !isObject(remote) || !isObject(remote.local)) return;
+    const { iceufrag, icepwd, srtp } = remote.local as Partial<LocalDescription>;
+    const local = {
+      ...this.local,
+      iceufrag: iceufrag ?? this.local.iceufrag,
+      icepwd: icepwd ?? this.local.icepwd,
+    };
+    this.local = { ...local, dtls: { ...local.dtls, icepwd: local.icepwd }, ...(srtp && { srtp }) };
   }
 
   mix(other: unknown): Promise<boolean> {
@@ -246,7 +256,7 @@ export class RemoteChannel implements Channel {
 
   #remember(message: Message): Message {
     const now = new Date();
-    const entry = merged(message, { now, timestamp: now.getTime() });
+    const entry = merged(redacted(message), { now, timestamp: now.getTime() });
     if (this.history.push(entry) > MAX_HISTORY) this.history.splice(2, 1);
     return entry;
   }

@@ -35,12 +35,18 @@ impl Backend {
     }
 }
 
+#[derive(Clone, Copy)]
+pub(crate) struct Descriptor {
+    pub fd: RawFd,
+    pub ipv6: bool,
+}
+
 pub(crate) trait Io {
     /// Starts reading a non-blocking socket, which must stay open until it is detached.
-    fn attach(&mut self, port: u16, socket: RawFd) -> io::Result<()>;
+    fn attach(&mut self, port: u16, socket: Descriptor) -> io::Result<()>;
 
-    /// Lets go of a socket. Anything taken from any socket meanwhile goes to `inbox`.
-    fn detach(&mut self, port: u16, inbox: &mut Datagrams);
+    /// Lets go of a channel's sockets. Anything taken from any socket meanwhile goes to `inbox`.
+    fn detach(&mut self, ports: [u16; 2], inbox: &mut Datagrams);
 
     /// Adds what has arrived to `inbox`, without waiting. True if it left some behind.
     fn receive(&mut self, inbox: &mut Datagrams) -> bool;
@@ -60,30 +66,29 @@ pub(crate) fn bell() -> io::Result<(UnixDatagram, UnixDatagram)> {
     Ok((bell, ear))
 }
 
-/// `ipv6` says whether the sockets to be attached are IPv6 ones.
-pub(crate) fn open(backend: Backend, ipv6: bool, ear: UnixDatagram) -> io::Result<Box<dyn Io>> {
+pub(crate) fn open(backend: Backend, ear: UnixDatagram) -> io::Result<Box<dyn Io>> {
     Ok(match backend {
-        Backend::Portable => Box::new(portable::Portable::new(ipv6, ear)?),
+        Backend::Portable => Box::new(portable::Portable::new(ear)?),
         #[cfg(target_os = "linux")]
-        Backend::Uring => Box::new(uring::Uring::new(ipv6, ear)?),
+        Backend::Uring => Box::new(uring::Uring::new(ear)?),
         #[cfg(not(target_os = "linux"))]
         Backend::Uring => return Err(io::ErrorKind::Unsupported.into()),
     })
 }
 
-/// The descriptor attached at each RTP port.
-struct Descriptors(Vec<Option<RawFd>>);
+/// The descriptor attached at each port.
+struct Descriptors(Vec<Option<Descriptor>>);
 
 impl Descriptors {
     fn new() -> Self {
-        Self(vec![None; 1 << 15])
+        Self(vec![None; 1 << 16])
     }
 
-    fn get(&self, port: u16) -> Option<RawFd> {
-        self.0[usize::from(port / 2)]
+    fn get(&self, port: u16) -> Option<Descriptor> {
+        self.0[usize::from(port)]
     }
 
-    fn replace(&mut self, port: u16, socket: Option<RawFd>) -> Option<RawFd> {
-        std::mem::replace(&mut self.0[usize::from(port / 2)], socket)
+    fn replace(&mut self, port: u16, socket: Option<Descriptor>) -> Option<Descriptor> {
+        std::mem::replace(&mut self.0[usize::from(port)], socket)
     }
 }

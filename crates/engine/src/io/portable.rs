@@ -12,7 +12,7 @@ use mio::{Events, Interest, Poll, Token};
 use rtpmesh_rtp::MAX_DATAGRAM;
 
 use super::address::RawAddress;
-use super::{BELL, Descriptors, Io, RECEIVE_BATCH};
+use super::{BELL, Descriptor, Descriptors, Io, RECEIVE_BATCH};
 use crate::datagrams::{Datagram, Datagrams};
 
 /// Datagrams taken from one socket before the others have their turn.
@@ -25,20 +25,18 @@ pub struct Portable {
     /// Ports with something to read. Readiness is reported only once, so it is remembered here.
     ready: Vec<u16>,
     reader: Box<Reader>,
-    ipv6: bool,
     _ear: UnixDatagram,
 }
 
 impl Portable {
-    pub fn new(ipv6: bool, ear: UnixDatagram) -> io::Result<Self> {
-        let socket = ear.as_raw_fd();
+    pub fn new(ear: UnixDatagram) -> io::Result<Self> {
+        let socket = Descriptor { fd: ear.as_raw_fd(), ipv6: false };
         let mut portable = Self {
             poll: Poll::new()?,
             events: Events::with_capacity(RECEIVE_BATCH),
             descriptors: Descriptors::new(),
             ready: Vec::with_capacity(2 * RECEIVE_BATCH),
             reader: Reader::new(),
-            ipv6,
             _ear: ear,
         };
         portable.attach(BELL, socket)?;
@@ -62,15 +60,15 @@ impl Portable {
 }
 
 impl Io for Portable {
-    fn attach(&mut self, port: u16, socket: RawFd) -> io::Result<()> {
-        self.poll.registry().register(&mut SourceFd(&socket), Token(port.into()), Interest::READABLE)?;
+    fn attach(&mut self, port: u16, socket: Descriptor) -> io::Result<()> {
+        self.poll.registry().register(&mut SourceFd(&socket.fd), Token(port.into()), Interest::READABLE)?;
         self.descriptors.replace(port, Some(socket));
         Ok(())
     }
 
-    fn detach(&mut self, port: u16, _inbox: &mut Datagrams) {
-        if let Some(socket) = self.descriptors.replace(port, None) {
-            drop(self.poll.registry().deregister(&mut SourceFd(&socket)));
+    fn detach(&mut self, ports: [u16; 2], _inbox: &mut Datagrams) {
+        for socket in ports.into_iter().filter_map(|port| self.descriptors.replace(port, None)) {
+            drop(self.poll.registry().deregister(&mut SourceFd(&socket.fd)));
         }
     }
 
@@ -80,7 +78,7 @@ impl Io for Portable {
         loop {
             self.ready.retain(|&port| {
                 let Some(socket) = self.descriptors.get(port) else { return false };
-                let count = self.reader.read(socket);
+                let count = self.reader.read(socket.fd);
                 for index in 0..count {
                     if let Some(peer) = self.reader.addresses[index].decode() {
                         let bytes = &self.reader.buffers[index][..self.reader.lengths[index]];
@@ -98,9 +96,11 @@ impl Io for Portable {
     fn send(&mut self, outbox: &mut Datagrams) {
         for Datagram { port, peer, bytes } in outbox.iter() {
             let Some(socket) = self.descriptors.get(port) else { continue };
-            let (address, length) = RawAddress::new(peer, self.ipv6);
+            let (address, length) = RawAddress::new(peer, socket.ipv6);
             // SAFETY: both pointers are valid for the lengths given, and the call does not keep them.
-            unsafe { libc::sendto(socket, bytes.as_ptr().cast(), bytes.len(), 0, address.as_ptr(), length) };
+            unsafe {
+                libc::sendto(socket.fd, bytes.as_ptr().cast(), bytes.len(), 0, address.as_ptr(), length)
+            };
         }
         outbox.clear();
     }

@@ -4,7 +4,6 @@
 use std::sync::Arc;
 
 use rtpmesh_dsp::voice::{Activity, Gate};
-use rtpmesh_rtp::srtp::Cipher;
 use rtpmesh_rtp::{EchoQueue, Micros, TICK};
 
 use super::bridge::Transcoder;
@@ -14,12 +13,14 @@ use super::inbound::{Arrival, Inbound};
 use super::outbound::{Outbound, Route};
 use super::playout::{Playout, Step};
 use super::recorders::Recorders;
+use super::reporter::Reporter;
 use super::seat::Seat;
 use super::tap::Moment;
 use super::tones::ToneMode;
+use super::transport::Transport;
 use super::{Context, Frame, Prompt, Reader};
 use crate::stats::Shared;
-use crate::{ChannelId, ChannelOptions, Direction, Event, PlayEnd, Remote, Settings};
+use crate::{ChannelId, ChannelOptions, Direction, Event, Keying, PlayEnd, Remote, Settings};
 
 /// Power counts as 0 until this many packets have come, so that the click of answering opens no gate.
 const WARM_UP_PACKETS: u64 = 100;
@@ -30,15 +31,21 @@ pub(crate) struct Origin {
     pub ssrc: u32,
     pub sequence: u16,
     pub timestamp: u32,
+    /// Random bits for RTCP.
+    pub seed: u64,
+    /// The time since 1970 at which the engine's clock read 0.
+    pub epoch: Micros,
 }
 
 impl Origin {
-    pub fn random() -> Result<Self, getrandom::Error> {
-        let bits = getrandom::u64()?;
+    pub fn random(epoch: Micros) -> Result<Self, getrandom::Error> {
+        let mut words = [[0; 8]; 3];
+        getrandom::fill(words.as_flattened_mut())?;
+        let [bits, timestamp, seed] = words.map(u64::from_ne_bytes);
         // Far from a wrap on both sides: an SRTP receiver that misses the first packets would guess the
         // wrong rollover count, and some peers mishandle timestamps with the top bit set.
         let sequence = 2 + (bits as u16) % 32_000;
-        Ok(Self { ssrc: (bits >> 32) as u32, sequence, timestamp: getrandom::u32()? >> 2 })
+        Ok(Self { ssrc: (bits >> 32) as u32, sequence, timestamp: timestamp as u32 >> 2, seed, epoch })
     }
 }
 
@@ -53,9 +60,8 @@ pub(super) struct Company {
     pub hides_tones: bool,
 }
 
-/// What a channel has besides if it is one end of a trunk. Its outbound cipher is in `Outbound`.
+/// What a channel has besides if it is one end of a trunk.
 pub(super) struct Trunk {
-    pub cipher: Cipher,
     pub private_line: bool,
 }
 
@@ -65,6 +71,8 @@ pub(crate) struct Channel {
     pub(super) formats: Formats,
     pub(super) direction: Direction,
     pub(super) settings: Settings,
+    pub(super) transport: Transport,
+    pub(super) reporter: Reporter,
     pub(super) inbound: Inbound,
     pub(super) outbound: Outbound,
     /// Decodes the packets that a bridge brings to this channel.
@@ -77,7 +85,7 @@ pub(crate) struct Channel {
     pub(super) echoes: bool,
     pub(super) echo_queue: Option<Box<EchoQueue>>,
     pub(super) seat: Seat,
-    pub(super) trunk: Option<Box<Trunk>>,
+    pub(super) trunk: Option<Trunk>,
     pub(super) keypad: Keypad,
     speech: Option<Activity>,
     /// Stands in for a bug: the channel panics on its next packet or tick.
@@ -101,6 +109,8 @@ impl Channel {
             formats,
             direction: options.direction,
             settings: Settings::default(),
+            transport: Transport::new(options.ice.clone()),
+            reporter: Reporter::new(&origin, now),
             inbound: Inbound::new(now),
             outbound: Outbound::new(origin, &formats, options, now),
             transcoder: None,
@@ -112,15 +122,16 @@ impl Channel {
             echo_queue: None,
             seat: Seat::default(),
             keypad: Keypad::new(options.follow_dtmf),
-            trunk: options.trunk.map(|trunk| {
-                Box::new(Trunk { cipher: Cipher::new(&trunk.receive_key), private_line: trunk.private_line })
-            }),
+            trunk: options.trunk.map(|trunk| Trunk { private_line: trunk.private_line }),
             speech: None,
             #[cfg(test)]
             faulty: false,
         };
         channel.set_direction(options.direction, now);
         channel.configure(options.settings, now);
+        if let Some(trunk) = options.trunk {
+            channel.transport.key(&Keying::Sdes(trunk.keys), &channel.stats, now);
+        }
         if let Some(remote) = &options.remote {
             channel.set_remote(remote, now);
         }
@@ -141,7 +152,7 @@ impl Channel {
                 self.change_source();
             }
         }
-        self.inbound.latch.signal(remote.address, now);
+        self.transport.signal(remote, &self.stats, now);
         self.inbound.idle.signal(now);
     }
 
@@ -155,6 +166,7 @@ impl Channel {
         if (old.mute && !settings.mute) || (old.coach.is_some() && old.coach != settings.coach) {
             self.seat.opened_at = Some(now);
         }
+        self.transport.insist(settings.secure, &self.stats);
         if settings.gate != old.gate {
             self.seat.gate = settings.gate.map(Gate::new);
         }
@@ -223,6 +235,7 @@ impl Channel {
             || self.echo_queue.is_some()
             || self.is_tapped()
             || self.listens()
+            || self.transport.is_handshaking()
             || self.outbound.has_part()
             || !self.outbound.digits.is_idle()
     }
@@ -236,10 +249,10 @@ impl Channel {
         &mut self,
         now: Micros,
     ) -> (Option<Route<'_>>, Option<&Prompt>, Option<&mut EchoQueue>) {
-        let peer = self.inbound.latch.destination(now).filter(|_| self.direction.send);
+        let outlet = self.transport.outlet(now).filter(|_| self.direction.send);
         let (outbound, formats, stats, port) =
             (&mut self.outbound, &self.formats, &*self.stats, self.id.port());
-        let route = peer.map(|peer| Route { outbound, formats, stats, port, peer, now });
+        let route = outlet.map(|(peer, sealer)| Route { outbound, formats, stats, port, peer, sealer, now });
         (route, self.prompt.as_deref(), self.echo_queue.as_deref_mut())
     }
 
@@ -301,10 +314,18 @@ impl Channel {
         tap(&mut self.recorders, &mut self.readers, Moment { inbound, outbound, surplus }, warm, cx);
     }
 
+    /// Does what is too rare to deserve a tick. True if the channel has been abandoned.
+    pub(super) fn sweep(&mut self, cx: &mut Context) -> bool {
+        self.transport.advance(&self.stats, cx);
+        self.report_if_due(cx);
+        self.trunk.is_none() && self.inbound.idle.expired(cx.now)
+    }
+
     /// Reports the end of all that was running, and then of the channel.
     pub(super) fn close(mut self, reason: String, cx: &mut Context) {
         self.stop_prompt(PlayEnd::ChannelClosed, cx);
         self.recorders.close(cx);
+        self.report(true, cx);
         cx.emit(Event::Closed { reason, stats: Box::new(self.stats.snapshot()) });
     }
 

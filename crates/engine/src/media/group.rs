@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use rtpmesh_rtp::dtmf::Key;
-use rtpmesh_rtp::{MAX_DATAGRAM, Packet};
+use rtpmesh_rtp::{Kind, MAX_DATAGRAM, Packet};
 
 use super::channel::Company;
 use super::formats::Content;
@@ -68,16 +68,38 @@ impl Group {
 
     pub(super) fn handle_datagram(&mut self, at: usize, datagram: Datagram, cx: &mut Context) {
         let member = &mut self.members[at];
-        let Some(trunk) = &mut member.trunk else { return self.handle_plain(at, datagram, cx) };
-        let mut buffer = [0; MAX_DATAGRAM + 1];
-        let packet = &mut buffer[..datagram.bytes.len()];
-        packet.copy_from_slice(datagram.bytes);
-        let Some(length) = trunk.cipher.open(packet) else { return member.stats.strangers.add(1) };
-        member.inbound.latch.authenticate(datagram.peer);
-        self.handle_plain(at, Datagram { bytes: &packet[..length], ..datagram }, cx);
+        let (transport, on_rtp_port) = (&mut member.transport, datagram.port == member.id.port());
+        let kind = Kind::of(datagram.bytes, member.formats.dtmf_type);
+        match kind {
+            Kind::Stun => transport.path.answer_check(datagram, cx.now, &mut cx.outbox),
+            Kind::Dtls if on_rtp_port => transport.handle_dtls(datagram),
+            Kind::Rtcp => {}
+            _ if !on_rtp_port => return,
+            Kind::Unknown => return member.stats.malformed.add(1),
+            _ => {}
+        }
+        // The peer's first packet may follow its last flight closely.
+        if kind != Kind::Rtp || transport.is_handshaking() {
+            transport.advance(&member.stats, cx);
+        }
+        if matches!(kind, Kind::Stun | Kind::Dtls) {
+            return;
+        } else if transport.is_plain() {
+            return self.handle_plain(at, kind, datagram, cx);
+        }
+        let mut plain = std::mem::take(&mut cx.plain);
+        // It is lost if a channel panics.
+        plain.resize(MAX_DATAGRAM + 1, 0);
+        if let Some(length) = transport.open(kind, datagram, &mut plain, &member.stats, cx.now) {
+            self.handle_plain(at, kind, Datagram { bytes: &plain[..length], ..datagram }, cx);
+        }
+        cx.plain = plain;
     }
 
-    fn handle_plain(&mut self, at: usize, datagram: Datagram, cx: &mut Context) {
+    fn handle_plain(&mut self, at: usize, kind: Kind, datagram: Datagram, cx: &mut Context) {
+        if kind == Kind::Rtcp {
+            return self.members[at].handle_report(datagram, cx.now);
+        }
         // Two bridged channels that point at each other would pass this round for ever.
         if let [a, b] = &self.members[..]
             && [b, a][at].outbound.is_source_of(datagram.bytes)
@@ -85,8 +107,14 @@ impl Group {
             return self.members[at].stats.strangers.add(1);
         }
         let member = &mut self.members[at];
-        let admitted =
-            member.inbound.admit(datagram.peer, datagram.bytes, &member.formats, &member.stats, cx.now);
+        let admitted = member.inbound.admit(
+            datagram.peer,
+            datagram.bytes,
+            &mut member.transport,
+            &member.formats,
+            &member.stats,
+            cx.now,
+        );
         let Some(Admitted { held, arrival }) = admitted.filter(|_| member.direction.recv) else { return };
         if let Some(Ok(packet)) =
             held.as_deref().map(|held| Packet::parse_expecting(held, member.formats.dtmf_type))
@@ -142,6 +170,9 @@ impl Group {
             cx.subject = member.id;
             member.end_tick(cx);
             bridge::flush(member, cx);
+            if member.transport.is_handshaking() {
+                member.transport.advance(&member.stats, cx);
+            }
         }
     }
 

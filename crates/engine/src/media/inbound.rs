@@ -3,10 +3,11 @@
 use std::net::SocketAddr;
 
 use rtpmesh_dsp::Codec;
-use rtpmesh_rtp::{Latch, Micros, Packet, ParseError, Reception, Timing, Verdict};
+use rtpmesh_rtp::{Micros, Packet, ParseError, Reception, Timing, Verdict};
 
 use super::formats::{Content, Formats};
 use super::idle::IdleWatch;
+use super::transport::Transport;
 use crate::stats::Shared;
 
 /// A packet from the peer, with its place in the stream.
@@ -38,26 +39,21 @@ pub struct Admitted<'a> {
 }
 
 pub struct Inbound {
-    pub latch: Latch,
     pub idle: IdleWatch,
-    reception: Reception,
+    pub reception: Reception,
     held: Vec<u8>,
 }
 
 impl Inbound {
     pub fn new(now: Micros) -> Self {
-        Self {
-            latch: Latch::default(),
-            idle: IdleWatch::new(now),
-            reception: Reception::default(),
-            held: Vec::new(),
-        }
+        Self { idle: IdleWatch::new(now), reception: Reception::default(), held: Vec::new() }
     }
 
     pub fn admit<'a>(
         &mut self,
         from: SocketAddr,
         datagram: &'a [u8],
+        transport: &mut Transport,
         formats: &Formats,
         stats: &Shared,
         now: Micros,
@@ -70,7 +66,8 @@ impl Inbound {
             }
         };
         let mut arrival = Arrival::new(0, packet, formats);
-        if !self.latch.admit(from, packet.header.ssrc, arrival.content != Content::Unknown, now) {
+        let credible = arrival.content != Content::Unknown;
+        if transport.is_plain() && !transport.path.admit_rtp(from, packet.header.ssrc, credible, now) {
             stats.strangers.add(1);
             return None;
         }

@@ -20,6 +20,7 @@ mod reader;
 mod recorder;
 mod recorders;
 mod recut;
+mod reporter;
 mod schedule;
 mod seat;
 mod switch;
@@ -27,9 +28,10 @@ mod tap;
 #[cfg(test)]
 mod tests;
 mod tones;
+mod transport;
 mod writer;
 
-use rtpmesh_rtp::{MS, Micros, SECOND, TICK};
+use rtpmesh_rtp::{MAX_DATAGRAM, MS, Micros, SECOND, TICK};
 
 pub(crate) use channel::{Channel, Origin};
 pub(crate) use group::Group;
@@ -60,6 +62,8 @@ struct Context {
     /// Records for the read streams.
     frames: Vec<u8>,
     scratch: Scratch,
+    /// Room for a decrypted packet.
+    plain: Vec<u8>,
 }
 
 /// Working space for audio on its way from a packet or to one.
@@ -79,14 +83,16 @@ impl Context {
             notices: Vec::new(),
             frames: Vec::new(),
             scratch,
+            plain: vec![0; MAX_DATAGRAM + 1],
         }
     }
 
     /// Whether a group's needs may have changed since there were `count` notices: whatever changes them
-    /// is reported. Speech and writer events are frequent, and change nothing.
+    /// is reported. Speech, writer and ICE events are frequent, and change nothing.
     fn reshaped_since(&self, count: usize) -> bool {
-        let routine =
-            |notice: &Notice| matches!(notice, Notice::Ready(Event::Speech { .. } | Event::Writer(..)));
+        let routine = |notice: &Notice| {
+            matches!(notice, Notice::Ready(Event::Speech { .. } | Event::Writer(..) | Event::IceConnected(_)))
+        };
         !self.notices[count..].iter().all(|(_, notice)| routine(notice))
     }
 

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use rtpmesh_dsp::Encoder;
 use rtpmesh_rtp::dtmf::Generator;
-use rtpmesh_rtp::srtp::Cipher;
+use rtpmesh_rtp::srtp::Sealer;
 use rtpmesh_rtp::{HEADER_LEN, Header, MAX_DATAGRAM, Micros, Queued, Sender, Stamp, TICK, Timing};
 
 use super::formats::Formats;
@@ -23,9 +23,10 @@ pub struct Outbound {
     digit_timestamp: u32,
     /// Audio from earlier ticks that does not yet fill a packet, and the time at which it ends.
     part: (Vec<i16>, Micros),
-    ssrc: u32,
+    pub ssrc: u32,
+    /// Payload bytes sent, modulo 2^32.
+    pub octets: u32,
     markers: bool,
-    cipher: Option<Box<Cipher>>,
 }
 
 /// An outbound stream that has somewhere to go at this moment.
@@ -35,6 +36,7 @@ pub struct Route<'a> {
     pub stats: &'a Shared,
     pub port: u16,
     pub peer: SocketAddr,
+    pub sealer: Option<&'a mut Sealer>,
     pub now: Micros,
 }
 
@@ -49,7 +51,7 @@ impl Outbound {
             part: (Vec::new(), now),
             ssrc: origin.ssrc,
             markers: options.markers,
-            cipher: options.trunk.map(|trunk| Box::new(Cipher::new(&trunk.send_key))),
+            octets: 0,
         }
     }
 
@@ -165,12 +167,14 @@ impl Route<'_> {
         outbox.write(self.port, self.peer, |room| {
             room[..HEADER_LEN].copy_from_slice(&header.to_bytes());
             let length = HEADER_LEN + fill(&mut self.outbound.encoder, &mut room[HEADER_LEN..]);
-            match &mut self.outbound.cipher {
-                Some(cipher) => cipher.seal(&mut room[..MAX_DATAGRAM], length),
-                None => Some(length),
-            }
+            let sealed = match &mut self.sealer {
+                Some(sealer) => sealer.seal_rtp(&mut room[..MAX_DATAGRAM], length)?,
+                None => length,
+            };
+            self.outbound.octets = self.outbound.octets.wrapping_add((length - HEADER_LEN) as u32);
+            self.stats.sent.add(1);
+            Some(sealed)
         });
-        self.stats.sent.add(1);
     }
 }
 

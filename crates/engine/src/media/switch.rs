@@ -12,8 +12,10 @@ use crate::datagrams::{Datagram, Datagrams};
 use crate::dispatch::Notices;
 use crate::{ChannelId, Event, PlayEnd};
 
-/// How often every channel is checked for having been abandoned.
+/// How often every channel is checked for a report that is due, and for having been abandoned.
 const SWEEP: Micros = 250 * MS;
+const GROUPS_PER_STEP: usize = 128;
+const MAX_SWEEP_STEPS: usize = 25;
 
 /// Where a channel is: its group's key, and its place among the members.
 #[derive(Clone, Copy)]
@@ -30,6 +32,8 @@ pub(crate) struct Switch {
     /// The groups of the slot being run.
     due: Vec<usize>,
     next_sweep: Micros,
+    /// The key at which the sweep goes on.
+    swept: usize,
     released_ports: Vec<u16>,
     cx: Context,
 }
@@ -42,6 +46,7 @@ impl Switch {
             schedule: Schedule::new(now),
             due: Vec::new(),
             next_sweep: now + SWEEP,
+            swept: 0,
             released_ports: Vec::new(),
             cx: Context::new(now),
         }
@@ -118,8 +123,7 @@ impl Switch {
             }
         }
         if now >= self.next_sweep {
-            (self.cx.now, self.next_sweep) = (now, now + SWEEP);
-            self.close_abandoned();
+            self.sweep(now);
         }
     }
 
@@ -239,19 +243,30 @@ impl Switch {
         channel.close(reason, &mut self.cx);
     }
 
-    fn close_abandoned(&mut self) {
-        let now = self.cx.now;
-        let mut abandoned = Vec::new();
-        for (_, (group, _)) in &self.groups {
-            let reason = if group.mixed { "idle" } else { "idle-timeout" };
-            let expired = group
-                .members
-                .iter()
-                .filter(|member| member.trunk.is_none() && member.inbound.idle.expired(now));
-            abandoned.extend(expired.map(|member| (member.id, reason)));
+    /// Visits the next few groups, so that many channels' reports do not leave in one burst.
+    fn sweep(&mut self, now: Micros) {
+        let keys = self.groups.capacity();
+        let steps = keys.div_ceil(GROUPS_PER_STEP).clamp(1, MAX_SWEEP_STEPS);
+        let first = if self.swept < keys { self.swept } else { 0 };
+        self.swept = first + keys.div_ceil(steps);
+        (self.cx.now, self.next_sweep) = (now, now + SWEEP / steps as Micros);
+        for key in first..self.swept {
+            // Backwards, because the last member takes the place of one that closes.
+            for at in (0..self.groups.get(key).map_or(0, |(group, _)| group.members.len())).rev() {
+                self.guarded(|switch| switch.sweep_member(key, at));
+            }
         }
-        for (id, reason) in abandoned {
-            self.apply(id, Command::Close(reason.into()), now);
+    }
+
+    fn sweep_member(&mut self, key: usize, at: usize) {
+        let (group, notices) = (&mut self.groups[key].0, self.cx.notices.len());
+        let id = group.members[at].id;
+        self.cx.subject = id;
+        if group.members[at].sweep(&mut self.cx) {
+            let reason = if group.mixed { "idle" } else { "idle-timeout" };
+            self.execute(id, Command::Close(reason.into()));
+        } else if self.cx.reshaped_since(notices) {
+            self.settle(key);
         }
     }
 

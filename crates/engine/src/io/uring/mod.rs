@@ -6,7 +6,7 @@
 mod buffers;
 
 use std::io;
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixDatagram;
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ use io_uring::types::{CancelBuilder, Fd, RecvMsgOut, SubmitArgs, Timespec};
 use io_uring::{EnterFlags, IoUring, cqueue, opcode, squeue};
 
 use super::address::RawAddress;
-use super::{BELL, Descriptors, Io, RECEIVE_BATCH};
+use super::{BELL, Descriptor, Descriptors, Io, RECEIVE_BATCH};
 use crate::datagrams::{Datagram, Datagrams};
 use buffers::Buffers;
 
@@ -33,12 +33,11 @@ pub struct Uring {
     stopped: Vec<u16>,
     /// The destinations of the sends being submitted. Never grows, so never moves.
     addresses: Vec<RawAddress>,
-    ipv6: bool,
     _ear: UnixDatagram,
 }
 
 impl Uring {
-    pub fn new(ipv6: bool, ear: UnixDatagram) -> io::Result<Self> {
+    pub fn new(ear: UnixDatagram) -> io::Result<Self> {
         // With deferred task work a packet's arrival does not interrupt the worker.
         let ring = IoUring::builder()
             .setup_single_issuer()
@@ -51,7 +50,7 @@ impl Uring {
         // SAFETY: `msghdr` holds only integers and pointers, for which zero is valid.
         let mut template: Box<libc::msghdr> = Box::new(unsafe { std::mem::zeroed() });
         template.msg_namelen = RawAddress::SIZE;
-        let socket = ear.as_raw_fd();
+        let socket = Descriptor { fd: ear.as_raw_fd(), ipv6: false };
         let mut uring = Self {
             ring,
             buffers,
@@ -59,7 +58,6 @@ impl Uring {
             descriptors: Descriptors::new(),
             stopped: Vec::new(),
             addresses: Vec::with_capacity(SUBMISSIONS),
-            ipv6,
             _ear: ear,
         };
         uring.attach(BELL, socket)?;
@@ -89,7 +87,7 @@ impl Uring {
 
     fn start_receiving(&mut self, port: u16) {
         let Some(socket) = self.descriptors.get(port) else { return };
-        let request = opcode::RecvMsgMulti::new(Fd(socket), &raw const *self.template, buffers::GROUP);
+        let request = opcode::RecvMsgMulti::new(Fd(socket.fd), &raw const *self.template, buffers::GROUP);
         // SAFETY: the template and the buffers live as long as the ring.
         unsafe { self.queue(&request.build().user_data(port.into())) };
     }
@@ -123,23 +121,26 @@ impl Uring {
 }
 
 impl Io for Uring {
-    fn attach(&mut self, port: u16, socket: RawFd) -> io::Result<()> {
+    fn attach(&mut self, port: u16, socket: Descriptor) -> io::Result<()> {
         self.descriptors.replace(port, Some(socket));
         self.start_receiving(port);
         Ok(())
     }
 
-    fn detach(&mut self, port: u16, inbox: &mut Datagrams) {
-        if self.descriptors.replace(port, None).is_none() {
-            return;
-        }
-        // The standing receive holds the socket open, so the port is free only once that has ended.
-        while !self.stopped.contains(&port) {
-            // SAFETY: the request points at nothing.
-            unsafe { self.queue(&opcode::AsyncCancel::new(port.into()).build().user_data(IGNORED)) };
+    fn detach(&mut self, ports: [u16; 2], inbox: &mut Datagrams) {
+        let mut standing = ports.map(|port| self.descriptors.replace(port, None).map(|_| port));
+        // A standing receive holds its socket open, so the port is free only once that has ended.
+        loop {
+            standing = standing.map(|port| port.filter(|port| !self.stopped.contains(port)));
+            if standing == [None; 2] {
+                return self.stopped.retain(|stopped| !ports.contains(stopped));
+            }
+            for port in standing.into_iter().flatten() {
+                // SAFETY: the request points at nothing.
+                unsafe { self.queue(&opcode::AsyncCancel::new(port.into()).build().user_data(IGNORED)) };
+            }
             self.reap(inbox);
         }
-        self.stopped.retain(|&stopped| stopped != port);
     }
 
     fn receive(&mut self, inbox: &mut Datagrams) -> bool {
@@ -164,9 +165,9 @@ impl Io for Uring {
                 self.submit();
                 self.addresses.clear();
             }
-            let (address, length) = RawAddress::new(peer, self.ipv6);
+            let (address, length) = RawAddress::new(peer, socket.ipv6);
             self.addresses.push(address);
-            let request = opcode::Send::new(Fd(socket), bytes.as_ptr(), bytes.len() as u32)
+            let request = opcode::Send::new(Fd(socket.fd), bytes.as_ptr(), bytes.len() as u32)
                 .dest_addr(self.addresses[self.addresses.len() - 1].as_ptr())
                 .dest_addr_len(length)
                 .flags(libc::MSG_DONTWAIT)

@@ -5,12 +5,13 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering;
 
 use rtpmesh_dsp::Codec::{G722, Ilbc20, Ilbc30, Opus, Pcma, Pcmu};
+use rtpmesh_rtp::srtp::{MAX_OVERHEAD, Sealer};
 use rtpmesh_rtp::{SECOND, TICK};
 
 use super::rig::{Rig, address, remote};
 use crate::command::Command;
 use crate::datagrams::Datagram;
-use crate::{Remote, SampleFormat, Settings, Sides};
+use crate::{Keying, Keys, MasterKey, Remote, SampleFormat, Settings, Sides, Suite};
 
 thread_local! {
     static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
@@ -48,7 +49,7 @@ fn steady_calls_of_every_kind_allocate_nothing() {
     [(0, 1), (2, 3), (4, 5), (4, 6), (9, 10), (4, 11), (4, 12)].into_iter().for_each(|(a, b)| rig.mix(a, b));
     rig.apply(7, Command::Echo);
     rig.play(8, 400.0, 20 * SECOND);
-    rig.apply(10, Command::Remote(Remote { ptime: Some(60), ..remote(10, Ilbc30) }));
+    rig.apply(10, Command::Remote(Box::new(Remote { ptime: Some(60), ..remote(10, Ilbc30) })));
     let (gate, coach) = (Some(300.0), Some(rig.phones[11].id));
     rig.apply(
         6,
@@ -65,10 +66,23 @@ fn steady_calls_of_every_kind_allocate_nothing() {
     let takes = rig.read_stream(13, Some(G722), 16000);
     let _recordings = [2, 5, 8].map(|phone| rig.record(phone, Sides::Both, 2));
 
+    let mut sealers = [(0, Suite::Aes128Sha80), (4, Suite::Aes128Gcm)].map(|(phone, suite)| {
+        let key = |byte| MasterKey::new(suite, &vec![byte; suite.key_len() + suite.salt_len()]).unwrap();
+        let keying = Some(Keying::Sdes(Keys { send: key(1), receive: key(2) }));
+        rig.apply(phone, Command::Remote(Box::new(Remote { keying, ..remote(phone, Pcmu) })));
+        (phone, Sealer::new(&key(2)))
+    });
+
     let (mut allocations, mut sent) = (0, 0);
     for tick in 0..500 {
-        let packets: Vec<_> =
+        let mut packets: Vec<_> =
             rig.phones.iter_mut().map(|phone| (phone.id.port(), phone.tone(400.0, TICK))).collect();
+        for (phone, sealer) in &mut sealers {
+            let (packet, length) = (packets[*phone].1.clone(), packets[*phone].1.len());
+            let mut buffer = [packet, vec![0; MAX_OVERHEAD]].concat();
+            let length = sealer.seal_rtp(&mut buffer, length).unwrap();
+            packets[*phone].1 = buffer[..length].to_vec();
+        }
         writer.write(&[0x11; 882]);
         takes.store(tick as u64, Ordering::Relaxed);
         let before = ALLOCATIONS.get();
@@ -84,5 +98,6 @@ fn steady_calls_of_every_kind_allocate_nothing() {
         rig.switch.frames().clear();
     }
     assert!(sent > 13 * 380, "{sent}");
+    assert_eq!((rig.phones[0].stats().received, rig.phones[4].stats().received), (490, 490));
     assert_eq!(allocations, 0);
 }

@@ -63,7 +63,7 @@ fn a_change_of_codec_in_mid_call_keeps_the_stream_whole() {
     let mut rig = Rig::mixed(&[Pcmu, Pcmu]);
     rig.talk(0, 400.0, 0, 2 * SECOND);
     rig.run_until(990 * MS);
-    rig.apply(1, Command::Remote(remote(1, G722)));
+    rig.apply(1, Command::Remote(Box::new(remote(1, G722))));
     rig.run_until(2 * SECOND);
 
     let phone = &mut rig.phones[1];

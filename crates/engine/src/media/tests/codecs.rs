@@ -36,7 +36,7 @@ fn a_bridge_carries_every_codec_and_packet_time_to_every_other() {
     for (from, to) in CODECS.into_iter().flat_map(|from| CODECS.map(|to| (from, to))) {
         for (inbound, outbound) in [(20, 20), (10, 60), (60, 10), (30, 40), (40, 50)] {
             let mut rig = Rig::mixed(&[from, to]);
-            rig.apply(1, Command::Remote(Remote { ptime: Some(outbound), ..remote(1, to) }));
+            rig.apply(1, Command::Remote(Box::new(Remote { ptime: Some(outbound), ..remote(1, to) })));
             talk(&mut rig, inbound);
             rig.run_until(2 * SECOND);
 
@@ -54,7 +54,7 @@ fn a_bridge_carries_every_codec_and_packet_time_to_every_other() {
 fn a_prompt_is_cut_to_the_packet_time_and_its_end_padded() {
     for (codec, ms) in CODECS.into_iter().flat_map(|codec| [10, 30, 50, 60].map(|ms| (codec, ms))) {
         let mut rig = Rig::new(&[codec]);
-        rig.apply(0, Command::Remote(Remote { ptime: Some(ms), ..remote(0, codec) }));
+        rig.apply(0, Command::Remote(Box::new(Remote { ptime: Some(ms), ..remote(0, codec) })));
         rig.play(0, 400.0, 460 * MS);
         rig.run_until(SECOND);
 
@@ -66,7 +66,7 @@ fn a_prompt_is_cut_to_the_packet_time_and_its_end_padded() {
 #[test]
 fn loss_stays_visible_through_a_change_of_packet_time() {
     let mut rig = Rig::mixed(&[Pcmu, Pcmu]);
-    rig.apply(1, Command::Remote(Remote { ptime: Some(20), ..remote(1, Pcmu) }));
+    rig.apply(1, Command::Remote(Box::new(Remote { ptime: Some(20), ..remote(1, Pcmu) })));
     for packet in 0..3 {
         let bytes = rig.phones[0].tone(400.0, 60 * MS);
         if packet != 1 {
@@ -137,7 +137,7 @@ fn a_peer_far_ahead_of_real_time_gets_only_so_much_transcoded() {
 #[test]
 fn a_codec_may_take_the_number_that_dtmf_has_by_default() {
     let mut rig = Rig::mixed(&[Opus, Pcmu]);
-    rig.apply(0, Command::Remote(Remote { payload_type: Some(101), ..remote(0, Opus) }));
+    rig.apply(0, Command::Remote(Box::new(Remote { payload_type: Some(101), ..remote(0, Opus) })));
     rig.phones[0].header.payload_type = 101;
     talk(&mut rig, 20);
     rig.run_until(2 * SECOND);

@@ -58,7 +58,7 @@ fn command(rig: &mut Rig, phone: usize, verb: u8, other: usize) {
         3 => Command::Echo,
         4 => {
             let ptime = (other >= 28).then(|| other as u32 / 10 * 10 - 10);
-            Command::Remote(Remote { ptime, ..remote(phone, CODECS[other % CODECS.len()]) })
+            Command::Remote(Box::new(Remote { ptime, ..remote(phone, CODECS[other % CODECS.len()]) }))
         }
         5 => Command::Direction(Direction { send: other % 4 != 2, recv: other % 4 != 1 }),
         6 => Command::Dtmf(Digit::from_char('1').into_iter().collect()),
@@ -71,6 +71,7 @@ fn command(rig: &mut Rig, phone: usize, verb: u8, other: usize) {
                 [0, 1, 2, 3, 4, 5].map(|bit| other >> bit & 1 == 1);
             let (gate, coach) = (gate.then_some(300.0), coach.then_some(rig.phones[other % 4].id));
             Command::Configure(Settings {
+                secure: false,
                 gain: 2.0,
                 mute,
                 gate,

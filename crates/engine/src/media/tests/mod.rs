@@ -9,3 +9,4 @@ mod jitter;
 mod rig;
 mod streams;
 mod timeouts;
+mod transport;

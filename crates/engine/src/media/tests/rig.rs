@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use rtpmesh_dsp::{Codec, Decoder, Encoder};
-use rtpmesh_rtp::{Header, Micros, Packet, TICK};
+use rtpmesh_rtp::{Header, Kind, Micros, Packet, TICK};
 
 use crate::command::Command;
 use crate::datagrams::Datagram;
@@ -35,6 +35,8 @@ pub struct Phone {
     /// The header of the next packet.
     pub header: Header,
     pub received: Vec<Received>,
+    /// RTCP, and when it came.
+    pub reports: Vec<(Micros, Vec<u8>)>,
     pub events: Vec<Event>,
     encoder: Encoder,
     samples_sent: usize,
@@ -51,7 +53,7 @@ pub struct Rig {
 }
 
 pub fn address(phone: usize) -> SocketAddr {
-    SocketAddr::from(([127, 0, 0, 1], 1000 + phone as u16))
+    SocketAddr::from(([127, 0, 0, 1], 1000 + 2 * phone as u16))
 }
 
 pub fn remote(phone: usize, codec: Codec) -> Remote {
@@ -84,6 +86,8 @@ impl Rig {
         let id = ChannelId::new(1, 2 + 2 * phone as u16);
         let mut options = ChannelOptions {
             remote: Some(remote(phone, codec)),
+            interface: None,
+            ice: Default::default(),
             direction: Direction { send: true, recv: true },
             dtmf_payload_type: 101,
             dscp: 0,
@@ -95,15 +99,31 @@ impl Rig {
         adjust(&mut options);
         let (stats, origin) = (
             Arc::<Shared>::default(),
-            Origin { ssrc: 7700 + phone as u32, sequence: 100, timestamp: 1 << 20 },
+            Origin {
+                ssrc: 7700 + phone as u32,
+                sequence: 100,
+                timestamp: 1 << 20,
+                seed: (phone as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15),
+                epoch: 0,
+            },
         );
         self.switch.insert(Group::of(Channel::new(id, &options, origin, stats.clone(), self.now)), self.now);
 
         let mut formats = Formats::new(101);
         formats.update(&remote(phone, codec));
         let header = Header { payload_type: formats.audio_type, ssrc: phone as u32, ..Header::default() };
-        let (received, events, encoder) = (Vec::new(), Vec::new(), Encoder::new(codec));
-        self.phones.push(Phone { id, codec, header, received, events, encoder, samples_sent: 0, stats });
+        let (received, reports, events, encoder) = (Vec::new(), Vec::new(), Vec::new(), Encoder::new(codec));
+        self.phones.push(Phone {
+            id,
+            codec,
+            header,
+            received,
+            reports,
+            events,
+            encoder,
+            samples_sent: 0,
+            stats,
+        });
         phone
     }
 
@@ -198,9 +218,15 @@ impl Rig {
 
     fn collect(&mut self) {
         for datagram in self.switch.outbox().iter() {
-            let Packet { header, payload } = Packet::parse(datagram.bytes).expect("we send only valid RTP");
-            let phone = &mut self.phones[usize::from(datagram.peer.port() - 1000)];
-            phone.received.push(Received { at: self.now, header, payload: payload.to_vec() });
+            let phone = &mut self.phones[usize::from(datagram.peer.port() - 1000) / 2];
+            match Kind::of(datagram.bytes, 0) {
+                Kind::Rtcp => phone.reports.push((self.now, datagram.bytes.to_vec())),
+                Kind::Stun => {}
+                _ => {
+                    let Packet { header, payload } = Packet::parse(datagram.bytes).expect("valid RTP");
+                    phone.received.push(Received { at: self.now, header, payload: payload.to_vec() });
+                }
+            }
         }
         self.switch.outbox().clear();
         for (id, notice) in self.switch.take_notices().unwrap_or_default() {

@@ -42,7 +42,7 @@ fn a_mixed_channel_leaves_its_mix_first() {
 fn the_count_freezes_on_hold_and_restarts_on_remote() {
     let mut rig = Rig::new(&[Pcmu]);
     rig.run_until(15 * SECOND);
-    rig.apply(0, Command::Remote(remote(0, Pcmu)));
+    rig.apply(0, Command::Remote(Box::new(remote(0, Pcmu))));
     rig.run_until(30 * SECOND);
     hold(&mut rig, true);
     rig.run_until(100 * SECOND);

@@ -1,0 +1,114 @@
+//! A channel's RTCP: when it reports, what it says, and what it makes of the peer's reports.
+
+use std::ops::Range;
+
+use rtpmesh_rtp::rtcp::{Block, Report, SenderInfo, compact, ntp};
+use rtpmesh_rtp::{MAX_DATAGRAM, MS, Micros, SECOND, timestamp_units};
+
+use super::{Channel, Context, Origin};
+use crate::datagrams::Datagram;
+
+/// RFC 3550's intervals (1.03 to 3.08 s, then 2.05 to 6.16 s), less the time that a sweep may add.
+const FIRST_INTERVAL: Range<Micros> = 1050 * MS..2800 * MS;
+const INTERVAL: Range<Micros> = 2400 * MS..5900 * MS;
+
+pub struct Reporter {
+    due: Micros,
+    dice: u64,
+    /// Random, as RFC 7022 asks.
+    name: [u8; 16],
+    /// The time since 1970 at which the engine's clock read 0.
+    epoch: Micros,
+    /// The packets expected and lost as of the last report.
+    reported: (u64, u64),
+    /// The peer's last sender report: its SSRC, its time, and when it came.
+    last_heard: Option<(u32, u32, Micros)>,
+}
+
+impl Reporter {
+    pub fn new(origin: &Origin, now: Micros) -> Self {
+        let name = std::array::from_fn(|at| b'a' + (origin.seed >> (4 * at)) as u8 % 16);
+        let mut reporter =
+            Self { due: 0, dice: origin.seed, name, epoch: origin.epoch, reported: (0, 0), last_heard: None };
+        reporter.schedule(FIRST_INTERVAL, now);
+        reporter
+    }
+
+    fn schedule(&mut self, interval: Range<Micros>, now: Micros) {
+        self.dice = self.dice.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        self.due = now + interval.start + (self.dice >> 33) as Micros % (interval.end - interval.start);
+    }
+}
+
+impl Channel {
+    pub(super) fn report_if_due(&mut self, cx: &mut Context) {
+        if cx.now >= self.reporter.due && self.report(false, cx) {
+            self.reporter.schedule(INTERVAL, cx.now);
+        }
+    }
+
+    /// False if there is as yet no way to send.
+    pub(super) fn report(&mut self, leaving: bool, cx: &mut Context) -> bool {
+        if self.trunk.is_some() || self.transport.rtcp_outlet(cx.now).is_none() {
+            return false;
+        }
+        let report =
+            Report { ssrc: self.outbound.ssrc, sender: self.sender_info(cx.now), block: self.block(cx.now) };
+        if let Some((from_rtcp_port, peer, sealer)) = self.transport.rtcp_outlet(cx.now) {
+            cx.outbox.write(self.id.port() + u16::from(from_rtcp_port), peer, |room| {
+                let length = report.write(&self.reporter.name, leaving, room);
+                sealer.map_or(Some(length), |sealer| sealer.seal_rtcp(&mut room[..MAX_DATAGRAM], length))
+            });
+        }
+        true
+    }
+
+    /// Takes a report that is in clear, or has been decrypted.
+    pub(super) fn handle_report(&mut self, Datagram { port, peer, bytes }: Datagram, now: Micros) {
+        let (plain, on_rtcp_port) = (self.transport.is_plain(), port != self.id.port());
+        let Some(report) = Report::parse(bytes, self.outbound.ssrc) else { return };
+        if plain && !self.transport.path.admit_rtcp(peer, on_rtcp_port, now) {
+            return;
+        }
+        if let Some(sender) = report.sender {
+            self.reporter.last_heard = Some((report.ssrc, compact(sender.ntp), now));
+        }
+        if let Some(block) = report.block {
+            let round_trip = block.round_trip(compact(ntp(self.reporter.epoch + now)));
+            self.stats.set_report(&block, self.formats.codec.clock_rate(), round_trip);
+            if plain && on_rtcp_port {
+                self.transport.path.learn_rtcp(peer);
+            }
+        }
+    }
+
+    fn sender_info(&self, now: Micros) -> Option<SenderInfo> {
+        let packets = self.stats.sent.get();
+        (packets > 0).then(|| SenderInfo {
+            ntp: ntp(self.reporter.epoch + now),
+            timestamp: self.outbound.sender.clock_at(now),
+            packets: packets as u32,
+            octets: self.outbound.octets,
+        })
+    }
+
+    fn block(&mut self, now: Micros) -> Option<Block> {
+        let reception = &self.inbound.reception;
+        let (ssrc, highest_sequence) = reception.highest()?;
+        let (expected, lost) = (reception.expected(), reception.lost());
+        // The counts start again with a new SSRC.
+        let before = std::mem::replace(&mut self.reporter.reported, (expected, lost));
+        let before = if before.0 > expected { (0, 0) } else { before };
+        let fraction = (256 * lost.saturating_sub(before.1)).checked_div(expected - before.0).unwrap_or(0);
+        let heard = self.reporter.last_heard.filter(|&(sender, ..)| sender == ssrc);
+        Some(Block {
+            ssrc,
+            fraction_lost: fraction.min(255) as u8,
+            lost: lost.try_into().unwrap_or(i32::MAX),
+            highest_sequence,
+            jitter: timestamp_units(reception.jitter(), self.stats.clock_rate.get() as u32),
+            last_report: heard.map_or(0, |(_, time, _)| time),
+            delay: heard.map_or(0, |(.., arrived)| (((now - arrived) << 16) / SECOND) as u32),
+        })
+    }
+}

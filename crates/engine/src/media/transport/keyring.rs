@@ -1,0 +1,83 @@
+//! A channel's SRTP contexts, kept for as long as their keys stay the same.
+
+use rtpmesh_rtp::dtls::Keys;
+use rtpmesh_rtp::srtp::{Opener, Refusal, Sealer};
+use rtpmesh_rtp::{Kind, Micros, SECOND};
+
+/// After a new key, packets under the old one may still be on their way for this long.
+const OVERLAP: Micros = 2 * SECOND;
+/// Contexts kept in case signalling returns to their keys, under which no index may be used twice.
+const MAX_RETIRED: usize = 16;
+
+#[derive(Default)]
+pub struct Keyring {
+    current: Option<(Sealer, Opener)>,
+    /// Newest last.
+    retired_sealers: Vec<Sealer>,
+    retired_openers: Vec<Opener>,
+    overlap_ends: Micros,
+}
+
+impl Keyring {
+    pub fn sealer(&mut self) -> Option<&mut Sealer> {
+        self.current.as_mut().map(|(sealer, _)| sealer)
+    }
+
+    pub fn install(&mut self, Keys { send, receive }: &Keys, now: Micros) {
+        if self
+            .current
+            .as_ref()
+            .is_some_and(|(sealer, opener)| (sealer.key(), opener.key()) == (send, receive))
+        {
+            return;
+        }
+        let overlaps = self.current.as_ref().is_some_and(|(_, opener)| opener.key() != receive);
+        self.clear();
+        let sealer = take(&mut self.retired_sealers, |sealer| sealer.key() == send);
+        let opener = take(&mut self.retired_openers, |opener| opener.key() == receive).unwrap_or_else(|| {
+            self.retired_openers.last().into_iter().fold(Opener::new(receive), Opener::after)
+        });
+        self.current = Some((sealer.unwrap_or_else(|| Sealer::new(send)), opener));
+        self.overlap_ends = if overlaps { now + OVERLAP } else { 0 };
+    }
+
+    pub fn clear(&mut self) {
+        if let Some((sealer, opener)) = self.current.take() {
+            retire(&mut self.retired_sealers, sealer);
+            retire(&mut self.retired_openers, opener);
+        }
+    }
+
+    /// Decrypts into `buffer`. Gives the plain length, and whether the packet is the newest from the peer.
+    pub fn open(
+        &mut self,
+        kind: Kind,
+        packet: &[u8],
+        buffer: &mut [u8],
+        now: Micros,
+    ) -> Result<(usize, bool), Refusal> {
+        let open = if kind == Kind::Rtcp { Opener::open_rtcp } else { Opener::open_rtp };
+        let (_, opener) = self.current.as_mut().ok_or(Refusal::Unauthentic)?;
+        match (open(opener, packet, buffer), self.retired_openers.last_mut()) {
+            (Ok(length), _) => {
+                self.overlap_ends = 0;
+                Ok((length, opener.was_newest()))
+            }
+            (Err(Refusal::Unauthentic), Some(old)) if now < self.overlap_ends => {
+                Ok((open(old, packet, buffer)?, false))
+            }
+            (Err(refusal), _) => Err(refusal),
+        }
+    }
+}
+
+fn take<T>(list: &mut Vec<T>, wanted: impl Fn(&T) -> bool) -> Option<T> {
+    list.iter().position(wanted).map(|at| list.remove(at))
+}
+
+fn retire<T>(list: &mut Vec<T>, context: T) {
+    if list.len() == MAX_RETIRED {
+        list.remove(0);
+    }
+    list.push(context);
+}
