@@ -16,6 +16,8 @@ import { midOf, Stream } from "./stream.js";
 import type { Context, Terms } from "./terms.js";
 import type { Description, Slot } from "./writer.js";
 
+/** Each line is weighed against all that it inherits, so this bounds the work that one offer can cause. */
+const MAX_AUDIO_LINES = 4;
 const NO_AUDIO = "no audio line is offered";
 
 /** Serves one audio line: the one in use, or else the first that is secure, or else the first. */
@@ -27,9 +29,9 @@ export function answerOffer(offer: Sdp, context: Context): Terms {
 
   const possible: Terms[] = [];
   let refusal: SdpError | undefined;
-  for (const [index, media] of offer.media.entries()) {
-    const stream = media.kind === "audio" ? new Stream(offer, media) : undefined;
-    if (stream === undefined || stream.port === 0) continue;
+  for (const [index, media] of audioLines(offer, current?.layout.index)) {
+    const stream = new Stream(offer, media);
+    if (stream.port === 0) continue;
     try {
       possible.push(answerStream(stream, { slots, index, time }, context));
     } catch (error) {
@@ -58,6 +60,14 @@ export function describeAnswer(terms: Terms, { settings }: Context): Description
     ice: path.ice && credentials,
     mismatch: path.mismatch,
   };
+}
+
+/** The first few that may be on, and the one in use, each with its place. */
+function audioLines(offer: Sdp, inUse: number | undefined): [number, SdpMedia][] {
+  return [...offer.media.entries()]
+    .filter(([, media]) => media.kind === "audio")
+    .filter(([, media]) => media.port !== 0 || media.attribute("bundle-only") !== undefined)
+    .filter(([index], nth) => nth < MAX_AUDIO_LINES || index === inUse);
 }
 
 /** The stream keeps its slot as it was, so that a later offer of ours can turn it on again. */

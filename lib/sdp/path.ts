@@ -27,6 +27,7 @@ export interface Path {
   reachable: boolean;
 }
 
+const MAX_CANDIDATES = 64;
 const NOWHERE = "0.0.0.0";
 const NOT_UNICAST = new BlockList();
 NOT_UNICAST.addSubnet("224.0.0.0", 4);
@@ -83,14 +84,17 @@ function readCredentials(stream: Stream): Credentials | undefined {
 function isMismatch(stream: Stream, address: string | undefined): boolean {
   if (address === undefined || isUnspecified(address)) return false;
   if (words(stream.all("ice-options").join(" ")).includes("trickle")) return false;
-  if (stream.all("candidate").some((value) => literal(words(value)[4]) === undefined)) return false;
+  const all = stream.all("candidate");
+  if (all.length > MAX_CANDIDATES || all.some((value) => literal(words(value)[4]) === undefined))
+    return false;
   const listed = candidates(stream);
   return listed.length > 0 && !listed.some((each) => each.address === address && each.port === stream.port);
 }
 
 /** Those for RTP over UDP that have an IP address. */
 function candidates(stream: Stream): { address: string; port: number }[] {
-  return stream.all("candidate").flatMap((value) => {
+  const values = stream.all("candidate").slice(0, MAX_CANDIDATES);
+  return values.flatMap((value) => {
     const [, component, transport, , host, portText] = words(value);
     const [address, port] = [literal(host), integer(portText, 65535)];
     return component === "1" && transport?.toLowerCase() === "udp" && address && port
