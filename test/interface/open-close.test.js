@@ -26,7 +26,15 @@ describe("a channel", () => {
       expect(id).to.match(UUID);
       expect(uuid).to.match(UUID);
       expect(em).to.be.instanceOf(EventEmitter);
-      expect(local).to.have.all.keys("port", "ssrc", "icepwd", "address", "privateaddress", "dtls");
+      expect(local).to.have.all.keys(
+        "port",
+        "ssrc",
+        "iceufrag",
+        "icepwd",
+        "address",
+        "privateaddress",
+        "dtls",
+      );
       expect(local).to.include({ address: "127.0.0.1", privateaddress: "127.0.0.1" });
       expect(local.icepwd).to.match(/^[A-Za-z0-9]{24}$/);
       expect(local.dtls).to.have.all.keys("fingerprint", "enabled", "icepwd");
@@ -95,7 +103,7 @@ describe("a channel", () => {
       }
     });
 
-    it("refuses DTLS rather than fall back to plain RTP", async () => {
+    it("refuses a bad DTLS fingerprint rather than fall back to plain RTP", async () => {
       const leg = await openLeg();
       const remote = { ...leg.peer.remote, dtls: { fingerprint: { hash: "00:11" }, mode: "active" } };
       expect((await rejection(openChannel([{ remote }]))).message).to.match(/dtls/i);
