@@ -16,6 +16,7 @@ export const DEFAULT_SETTINGS: NativeSettings = {
   sendTones: false,
   hideTones: false,
   secure: false,
+  hold: false,
 };
 
 /** `current`, with the changes that `options` asks for. `coach` is left to the caller. */
@@ -31,6 +32,7 @@ export function changeSettings(current: NativeSettings, options: Fields): Native
     sendTones: inband === undefined ? current.sendTones : inband === true || inband === "send",
     hideTones: options.boolean("hidedtmf") ?? current.hideTones,
     secure: options.boolean("secure") ?? current.secure,
+    hold: options.boolean("hold") ?? current.hold,
   };
 }
 

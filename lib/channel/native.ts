@@ -68,6 +68,7 @@ export interface NativeSettings {
   readonly sendTones: boolean;
   readonly hideTones: boolean;
   readonly secure: boolean;
+  readonly hold: boolean;
 }
 
 export interface NativeTrunk {

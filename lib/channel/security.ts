@@ -33,6 +33,15 @@ export interface Security extends Readonly<NativeSecurity> {
   readonly ownKey: SrtpKey | undefined;
 }
 
+export function isSuite(value: unknown): value is SrtpSuite {
+  return typeof value === "string" && Object.hasOwn(KEY_BYTES, value);
+}
+
+/** Whether `remote` asks for encryption, well or badly. */
+export function asksForKeys(remote: Fields): boolean {
+  return [remote.raw("dtls"), remote.raw("srtp")].some((value) => value !== undefined && value !== false);
+}
+
 /** What a channel starts with. */
 export function newSecurity(local: Fields): Security {
   const srtp = local.raw("srtp");
@@ -107,13 +116,13 @@ function readKey(srtp: Fields, defaultSuite?: SrtpSuite): PeerKey {
 
 function readSuite(srtp: Fields, fallback?: SrtpSuite): SrtpSuite {
   const suite = srtp.raw("suite") ?? fallback;
-  if (typeof suite === "string" && Object.hasOwn(KEY_BYTES, suite.toUpperCase()))
-    return suite.toUpperCase() as SrtpSuite;
+  const name = typeof suite === "string" && suite.toUpperCase();
+  if (isSuite(name)) return name;
   const Kind = typeof suite === "string" ? RangeError : TypeError;
   throw new Kind(`${srtp.name("suite")} must be one of ${Object.keys(KEY_BYTES).join(", ")}`);
 }
 
-function readDtls(dtls: Fields): NativeDtls {
+export function readDtls(dtls: Fields): NativeDtls {
   const [mode, setup] = ["mode", "setup"].map((key) => dtls.choice(key, ["active", "passive"]));
   const role = mode ?? setup;
   if (role === undefined) throw new TypeError(`${dtls.name("mode")} must be "active" or "passive"`);

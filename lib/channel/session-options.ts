@@ -8,7 +8,7 @@ import { changeSettings, DEFAULT_SETTINGS } from "./audio-settings.js";
 import { Fields } from "./fields.js";
 import type { NativeConfig, NativeOpen } from "./native.js";
 import { readRemote } from "./remote-options.js";
-import { newSecurity, type Security } from "./security.js";
+import { asksForKeys, newSecurity, type Security } from "./security.js";
 
 const DEFAULT_DTMF_TYPE = 101;
 /** Expedited Forwarding (RFC 3246). */
@@ -87,7 +87,10 @@ export function checkOpen(value: unknown, engine: EngineSettings): OpenSettings 
   // Not a RangeError, which would stop a server from trying a node that has it.
   if (name !== undefined && named === undefined)
     throw new Error(`there is no interface named ${JSON.stringify(name)}`);
-  const defaults = initial.ownKey === undefined ? DEFAULT_SETTINGS : { ...DEFAULT_SETTINGS, secure: true };
+  // A `remote` without an address is ignored, but not its wish for encryption.
+  const secure =
+    initial.ownKey !== undefined || (remote === undefined && asksForKeys(options.object("remote")));
+  const defaults = secure ? { ...DEFAULT_SETTINGS, secure } : DEFAULT_SETTINGS;
   return {
     id: options.string("id"),
     address: named?.address,

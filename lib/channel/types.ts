@@ -67,6 +67,8 @@ export interface AudioSettings {
   hidedtmf?: boolean;
   /** Neither send nor accept plain RTP, as while the answer to a secure offer is awaited. */
   secure?: boolean;
+  /** The peer may send music or nothing: the 2 h limit of a hold takes the place of the 20 s idle timeout. */
+  hold?: boolean;
 }
 
 /** An omitted key means `true`. */

@@ -2,7 +2,6 @@ import { isObject, wrongType } from "../channel/fields.js";
 import type { Channel } from "../channel/types.js";
 import { answerOffer, describeAnswer } from "./answering.js";
 import { receives, sends } from "./direction.js";
-import { watchHold } from "./hold.js";
 import { acceptAnswer, makeOffer } from "./offering.js";
 import { newCredentials } from "./path.js";
 import { Sdp } from "./sdp.js";
@@ -20,8 +19,7 @@ export class MediaSession {
   /** Kept once answered, since a final response may bring another answer than early media did. */
   #offer: { description: Description; answered: boolean } | undefined;
   /** What this session has turned on in the channel. It turns off nothing else. */
-  readonly #configured = { secure: false, inbanddtmf: false };
-  #stopWatching: (() => void) | undefined;
+  readonly #configured = { secure: false, inbanddtmf: false, hold: false };
 
   constructor(channel: Channel, options?: MediaSessionOptions) {
     const given: unknown = channel;
@@ -78,21 +76,21 @@ export class MediaSession {
   #apply(terms: Terms): void {
     const { settings } = this.#context;
     const { direction } = terms;
-    const flow = { send: sends(direction), recv: receives(direction) };
+    // A peer that holds us may play music or send nothing. A plain node would take nothing for a dead call.
+    const held = direction === "recvonly" && sends(terms.wish);
+    const flow = { send: sends(direction), recv: receives(direction) && !(held && settings.plainNode) };
     // A remote channel's remote() has no result, so its direction() is what tells.
     if (this.#channel.remote(remoteOf(terms, this.#context)) === false || !this.#channel.direction(flow)) {
       throw new Error("the channel is closed");
     }
-    this.#stopWatching?.();
-    const held = direction === "recvonly" && sends(terms.wish);
-    this.#stopWatching = held ? watchHold(this.#channel) : undefined;
+    this.#configure("hold", held && !settings.plainNode);
     if (terms.security.kind === "plain") this.#configure("secure", false);
     this.#configure("inbanddtmf", settings.inbanddtmf && terms.audio.events === undefined);
     this.#context = { settings, credentials: terms.credentials, current: terms };
     this.#agreed = agreementOf(terms);
   }
 
-  #configure(key: "secure" | "inbanddtmf", on: boolean): void {
+  #configure(key: "secure" | "inbanddtmf" | "hold", on: boolean): void {
     if (this.#configured[key] === on) return;
     this.#channel.configure({ [key]: on });
     this.#configured[key] = on;

@@ -146,6 +146,7 @@ pub struct NativeSettings {
     pub send_tones: bool,
     pub hide_tones: bool,
     pub secure: bool,
+    pub hold: bool,
 }
 
 impl From<NativeSettings> for Settings {
@@ -160,6 +161,7 @@ impl From<NativeSettings> for Settings {
             send_tones: settings.send_tones,
             hide_tones: settings.hide_tones,
             secure: settings.secure,
+            hold: settings.hold,
         }
     }
 }

@@ -8,6 +8,7 @@ import { LocalChannel } from "../../channel/local-channel.js";
 import { merged } from "../../channel/merged.js";
 import type { Channel, ChannelListener, OpenOptions } from "../../channel/types.js";
 import { describe } from "../options.js";
+import { redacted } from "../secrets.js";
 import type { Hook, Logger, Message } from "../types.js";
 import { Hosted, type Client } from "./client.js";
 import { runHook } from "./hooks.js";
@@ -130,6 +131,15 @@ export class Switchboard {
         } catch (error) {
           failed(`${String(verb)}: ${describe(error)}`);
         }
+        if (
+          verb === "remote" &&
+          client.session &&
+          isObject(message.remote) &&
+          message.remote.local !== undefined
+        ) {
+          // The server has assumed that the change was accepted as it was sent.
+          this.#post(hosted, { local: hosted.channel.local });
+        }
         count(-1);
         done();
       });
@@ -154,7 +164,7 @@ export class Switchboard {
       const reply = {
         error: `open failed: ${describe(error)}`,
         id: request.id,
-        ...(client.session ? {} : { msg: request }),
+        ...(client.session ? {} : { msg: redacted(request) }),
       };
       this.#send(client, events, reply, () => ({ ...kind, ...tag() }));
     };

@@ -6,11 +6,11 @@ import { Fields, isObject } from "../../channel/fields.js";
 import { merged } from "../../channel/merged.js";
 import type { ChannelListener, Placement } from "../../channel/types.js";
 import { readLabels, readPlacement } from "../options.js";
+import { needsOurNode, respelt } from "../secrets.js";
 import { MeshNode } from "./mesh-node.js";
 import { OPEN_TIMED_OUT, PlaceAgain, type NodePeer, type OpenRequest, type Route } from "./node-peer.js";
 import { Placer } from "./placement.js";
 import { PLAIN_NODE, RemoteChannel } from "./remote-channel.js";
-import { needsOurNode } from "./secrets.js";
 
 const OPEN_MS = 5000;
 /** A node's share of that time, while there are others to try. */
@@ -49,6 +49,7 @@ export class Opener {
       labels: _l,
       ...forwarded
     } = isObject(params) ? params : ({} as Record<string, unknown>);
+    if (forwarded.remote !== undefined) forwarded.remote = respelt(forwarded.remote);
     const message = merged(forwarded, { channel: "open", id });
     const openOn = (place: Pick<Route, "open">, timeoutMs: number): Promise<RemoteChannel> =>
       this.#openOn(place, { message, timeoutMs }, id, listener);
@@ -104,7 +105,7 @@ export class Opener {
     const channel = await place.open({ message, timeoutMs, create });
     if (suitable) return channel;
     void channel.close();
-    throw new Error(`srtp, secure and interface: ${PLAIN_NODE}`);
+    throw new Error(`srtp, secure, interface or an invalid dtls: ${PLAIN_NODE}`);
   }
 
   /** The nodes to choose from, and whether it is worth waiting if there are none. */

@@ -16,13 +16,13 @@ import type {
   LocalDescription,
 } from "../../channel/types.js";
 import { describe } from "../options.js";
+import { needsOurNode, redacted, respelt } from "../secrets.js";
 import type { Message } from "../types.js";
 import { Conference } from "./conference.js";
 import { MeshNode } from "./mesh-node.js";
 import type { Route } from "./node-peer.js";
 import type { Opener } from "./opener.js";
 import { remoteReader, remoteWriter } from "./remote-streams.js";
-import { needsOurNode, redacted } from "./secrets.js";
 
 const MAX_HISTORY = 500;
 const CLOSE_MS = 5000;
@@ -79,8 +79,9 @@ export class RemoteChannel implements Channel {
 
   remote(remote: unknown): undefined {
     if (!this.#mesh() && needsOurNode({ remote }))
-      throw new Error(`remote.srtp and remote.local: ${PLAIN_NODE}`);
-    if (!this.#send("remote", { remote }) || !isObject(remote) || !isObject(remote.local)) return;
+      throw new Error(`remote.srtp, remote.local or an invalid remote.dtls: ${PLAIN_NODE}`);
+    if (!this.#send("remote", { remote: respelt(remote) }) || !isObject(remote) || !isObject(remote.local))
+      return;
     const { iceufrag, icepwd, srtp } = remote.local as Partial<LocalDescription>;
     const local = {
       ...this.local,
@@ -213,6 +214,10 @@ export class RemoteChannel implements Channel {
 
   /** @internal */
   receive({ final, ...message }: Message): void {
+    if (message.action === undefined && isObject(message.local)) {
+      this.local = message.local as unknown as LocalDescription;
+      return;
+    }
     const event = this.#remember(message);
     if (message.error !== undefined) return this.warn("refused", describe(message.error));
     if (typeof message.action !== "string" || message.action === "open" || this.#closed !== undefined) return;

@@ -42,14 +42,16 @@ pub struct Cipher {
     pub tag_len: usize,
 }
 
+// A report makes a cipher for itself, and must not allocate.
+#[allow(clippy::large_enum_variant)]
 enum Mode {
     Counter(Aes, Hmac<Sha1>),
-    Galois(Box<LessSafeKey>),
+    Galois(LessSafeKey),
 }
 
 enum Aes {
-    Short(Box<Aes128Enc>),
-    Long(Box<Aes256Enc>),
+    Short(Aes128Enc),
+    Long(Aes256Enc),
 }
 
 impl Cipher {
@@ -71,7 +73,7 @@ impl Cipher {
         let mode = if suite.is_gcm() {
             let algorithm = if key.len() == 16 { &AES_128_GCM } else { &AES_256_GCM };
             let key = UnboundKey::new(algorithm, key).expect("the key has the suite's length");
-            Mode::Galois(Box::new(LessSafeKey::new(key)))
+            Mode::Galois(LessSafeKey::new(key))
         } else {
             Mode::Counter(Aes::new(key), Hmac::new_from_slice(auth_key).expect("HMAC takes any key"))
         };
@@ -153,8 +155,8 @@ fn left_aligned(bytes: &[u8]) -> u128 {
 impl Aes {
     fn new(key: &[u8]) -> Self {
         Aes128Enc::new_from_slice(key)
-            .map(|aes| Self::Short(Box::new(aes)))
-            .or_else(|_| Aes256Enc::new_from_slice(key).map(|aes| Self::Long(Box::new(aes))))
+            .map(Self::Short)
+            .or_else(|_| Aes256Enc::new_from_slice(key).map(Self::Long))
             .expect("the key has a suite's length")
     }
 
