@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::time::Instant;
 
-use rtpmesh_dsp::{Codec, Concealer, Decoder, Encoder, Resampler, dtmf, g711, mix, power, voice};
+use rtpmesh_dsp::{Codec, Concealer, Decoder, Encoder, Resampler, dtmf, g711, g722, mix, power, voice};
 
 /// Enough different frames that the branch predictor cannot learn them.
 const FRAMES: usize = 500;
@@ -20,6 +20,21 @@ fn main() {
         time(&format!("{codec:?} encode"), |i| encoder.encode(frame(i, len), black_box(&mut payloads[i])));
         time(&format!("{codec:?} decode"), |i| decoder.decode(&payloads[i], black_box(&mut pcm)));
     }
+    let frames: Vec<_> = (0..FRAMES)
+        .map(|i| std::array::from_fn(|lane| frame((i + 60 * lane) % FRAMES, 320).try_into().unwrap()))
+        .collect();
+    let (mut batches, mut decoded) = (vec![[[0; 160]; g722::LANES]; FRAMES], [[0; 320]; g722::LANES]);
+    for count in [3, g722::LANES] {
+        let [mut encoders, mut decoders] = [(); 2].map(|()| vec![g722::Stream::default(); count]);
+        time(&format!("G722 encode, {count} at once"), |i| {
+            g722::encode_many(&mut encoders, &frames[i], &mut batches[i])
+        });
+        time(&format!("G722 decode, {count} at once"), |i| {
+            g722::decode_many(&mut decoders, &batches[i], black_box(&mut decoded))
+        });
+    }
+    let mut encoder = Encoder::new(Codec::Opus);
+    time("Opus encode, 8 kHz", |i| encoder.encode_at(8000, frame(i, 160), black_box(&mut bytes)));
     for codec in [Codec::Ilbc20, Codec::Opus] {
         let (mut encoder, len) = (Encoder::new(codec), codec.sample_rate() as usize / 50);
         let mut packets = vec![([0u8; 400], 0); FRAMES];

@@ -9,7 +9,7 @@ mod dot;
 pub mod dtmf;
 mod fir;
 pub mod g711;
-mod g722;
+pub mod g722;
 pub mod ilbc;
 pub mod mix;
 pub mod opus;

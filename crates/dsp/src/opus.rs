@@ -70,7 +70,19 @@ pub struct Encoder {
 impl Encoder {
     pub fn new(rate: u32, channels: usize, settings: OpusSettings) -> Result<Self, Error> {
         check_format(rate, channels)?;
-        let mut state = State::new(sys::opus_encoder_get_size(int(channels)));
+        let state = State::new(sys::opus_encoder_get_size(int(channels)));
+        let mut encoder = Self { state, rate, channels, lookahead: 0, settings };
+        encoder.initialise().map(|()| encoder)
+    }
+
+    /// Starts afresh, without allocating, unless the rate is the one in use.
+    pub fn set_rate(&mut self, rate: u32) -> Result<(), Error> {
+        check_format(rate, self.channels)?;
+        if std::mem::replace(&mut self.rate, rate) == rate { Ok(()) } else { self.initialise() }
+    }
+
+    fn initialise(&mut self) -> Result<(), Error> {
+        let Self { ref mut state, rate, channels, settings, .. } = *self;
         // SAFETY: the state has the size that libopus asked for.
         outcome(unsafe {
             sys::opus_encoder_init(state.pointer(), rate as i32, int(channels), sys::OPUS_APPLICATION_VOIP)
@@ -92,8 +104,8 @@ impl Encoder {
         outcome(unsafe {
             sys::opus_encoder_ctl(state.pointer(), sys::OPUS_GET_LOOKAHEAD_REQUEST, &raw mut delay)
         })?;
-        let lookahead = delay as usize * (CLOCK_RATE / rate) as usize;
-        Ok(Self { state, rate, channels, lookahead, settings })
+        self.lookahead = delay as usize * (CLOCK_RATE / rate) as usize;
+        Ok(())
     }
 
     pub fn settings(&self) -> OpusSettings {

@@ -69,6 +69,8 @@ pub struct Settings {
     pub hide_tones: bool,
     /// Neither send nor accept plain RTP.
     pub secure: bool,
+    /// Silence from the peer is no sign that the call has been abandoned.
+    pub hold: bool,
 }
 
 impl Settings {
@@ -79,7 +81,7 @@ impl Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        let (detect_tones, send_tones, hide_tones, secure) = Default::default();
+        let (detect_tones, send_tones, hide_tones, secure, hold) = Default::default();
         Self {
             gain: 1.0,
             mute: false,
@@ -90,6 +92,7 @@ impl Default for Settings {
             send_tones,
             hide_tones,
             secure,
+            hold,
         }
     }
 }

@@ -235,6 +235,7 @@ impl Worker {
             }
         }
         self.spare.clear();
+        self.switch.finish_datagrams();
     }
 
     /// Sends what the switch has made. Sockets close, and streams get their frames, before a channel's last

@@ -15,7 +15,7 @@ enum Decoding {
     Pcmu,
     Pcma,
     L16,
-    G722(g722::Decoder),
+    G722(g722::Stream),
     Ilbc(Codec, Box<Ilbc>),
     Opus(opus::Decoder),
 }
@@ -32,7 +32,7 @@ impl Decoder {
             Codec::Pcmu => Decoding::Pcmu,
             Codec::Pcma => Decoding::Pcma,
             Codec::L16 => Decoding::L16,
-            Codec::G722 => Decoding::G722(g722::Decoder::new()),
+            Codec::G722 => Decoding::G722(g722::Stream::default()),
             Codec::Ilbc20 => Decoding::Ilbc(codec, Ilbc::new(Mode::Ms20)),
             Codec::Ilbc30 => Decoding::Ilbc(codec, Ilbc::new(Mode::Ms30)),
             Codec::Opus => {
@@ -51,6 +51,11 @@ impl Decoder {
             Decoding::Ilbc(codec, _) => codec,
             Decoding::Opus(_) => Codec::Opus,
         }
+    }
+
+    /// For [`g722::decode_many`].
+    pub fn g722(&mut self) -> Option<&mut g722::Stream> {
+        if let Decoding::G722(stream) = &mut self.0 { Some(stream) } else { None }
     }
 
     /// The rate of the audio written, in Hz.

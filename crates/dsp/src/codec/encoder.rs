@@ -15,7 +15,7 @@ enum Encoding {
     Pcmu,
     Pcma,
     L16,
-    G722(g722::Encoder),
+    G722(g722::Stream),
     Ilbc(Codec, Box<ilbc::Encoder>),
     Opus(opus::Encoder),
 }
@@ -31,7 +31,7 @@ impl Encoder {
             Codec::Pcmu => Encoding::Pcmu,
             Codec::Pcma => Encoding::Pcma,
             Codec::L16 => Encoding::L16,
-            Codec::G722 => Encoding::G722(g722::Encoder::new()),
+            Codec::G722 => Encoding::G722(g722::Stream::default()),
             Codec::Ilbc20 => Encoding::Ilbc(codec, Box::new(ilbc::Encoder::new(Mode::Ms20))),
             Codec::Ilbc30 => Encoding::Ilbc(codec, Box::new(ilbc::Encoder::new(Mode::Ms30))),
             Codec::Opus => Encoding::Opus(
@@ -51,6 +51,11 @@ impl Encoder {
         }
     }
 
+    /// For [`g722::encode_many`].
+    pub fn g722(&mut self) -> Option<&mut g722::Stream> {
+        if let Encoding::G722(stream) = &mut self.0 { Some(stream) } else { None }
+    }
+
     /// The settings as they were given; the default for codecs other than Opus.
     pub fn settings(&self) -> OpusSettings {
         match &self.0 {
@@ -64,13 +69,19 @@ impl Encoder {
     /// G.711 takes as many samples as fit in `out`, G.722 as many pairs and iLBC as many frames.
     /// Opus squeezes the packet into `out`, and writes nothing for a duration it does not have.
     pub fn encode(&mut self, pcm: &[i16], out: &mut [u8]) -> usize {
+        self.encode_at(self.codec().sample_rate(), pcm, out)
+    }
+
+    /// The same, but Opus also takes its lower [rates](opus::RATES), at much less cost. A change of rate
+    /// starts its state afresh.
+    pub fn encode_at(&mut self, rate: u32, pcm: &[i16], out: &mut [u8]) -> usize {
         match &mut self.0 {
             Encoding::Pcmu => convert(pcm, out, g711::linear_to_ulaw),
             Encoding::Pcma => convert(pcm, out, g711::linear_to_alaw),
             Encoding::L16 => 2 * convert(pcm, out.as_chunks_mut().0, i16::to_be_bytes),
             Encoding::G722(state) => state.encode(pcm, out),
             Encoding::Ilbc(_, state) => state.encode(pcm, out),
-            Encoding::Opus(state) => state.encode(pcm, out).unwrap_or(0),
+            Encoding::Opus(state) => state.set_rate(rate).and_then(|()| state.encode(pcm, out)).unwrap_or(0),
         }
     }
 }

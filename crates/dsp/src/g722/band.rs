@@ -9,11 +9,11 @@ const LOW_LEVELS: [i32; 30] = [
     7856, 8576, 9360, 10232, 11192, 12280, 13512, 14984, 16704, 19008, 21904, 24808,
 ];
 /// The lower band adapts to a code's top four bits alone, so that the other two can be used for data.
-const LOW_COARSE_LEVELS: [i32; 16] =
+pub(super) const LOW_COARSE_LEVELS: [i32; 16] =
     [0, -20456, -12896, -8968, -6288, -4240, -2584, -1200, 20456, 12896, 8968, 6288, 4240, 2584, 1200, 0];
-const LOW_GROWTH: [i32; 16] =
+pub(super) const LOW_GROWTH: [i32; 16] =
     [-60, 3042, 1198, 538, 334, 172, 58, -30, 3042, 1198, 538, 334, 172, 58, -30, -60];
-const LOW_MAX_LOG_STEP: i32 = 18432;
+pub(super) const LOW_MAX_LOG_STEP: i32 = 18432;
 
 /// The code for each interval, for a positive difference and for a negative one.
 const LOW_CODES: [[u8; 32]; 2] = {
@@ -28,7 +28,7 @@ const LOW_CODES: [[u8; 32]; 2] = {
 };
 
 /// The signed level of each code. No encoder sends 0 to 3; they decode as the smallest negative level.
-const LOW_LEVEL_OF_CODE: [i32; 64] = {
+pub(super) const LOW_LEVEL_OF_CODE: [i32; 64] = {
     let mut levels = [-LOW_LEVELS[0]; 64];
     let mut interval = 0;
     while interval < 30 {
@@ -40,13 +40,13 @@ const LOW_LEVEL_OF_CODE: [i32; 64] = {
 };
 
 /// The boundary between the higher band's two intervals, in 2⁻¹² of the step size.
-const HIGH_THRESHOLD: i32 = 564;
-const HIGH_LEVELS: [i32; 4] = [-7408, -1616, 7408, 1616];
-const HIGH_GROWTH: [i32; 4] = [798, -214, 798, -214];
-const HIGH_MAX_LOG_STEP: i32 = 22528;
+pub(super) const HIGH_THRESHOLD: i32 = 564;
+pub(super) const HIGH_LEVELS: [i32; 4] = [-7408, -1616, 7408, 1616];
+pub(super) const HIGH_GROWTH: [i32; 4] = [798, -214, 798, -214];
+pub(super) const HIGH_MAX_LOG_STEP: i32 = 22528;
 
 /// One octave of step sizes: 2048 · 2^(i/32).
-const OCTAVE: [i32; 32] = [
+pub(super) const OCTAVE: [i32; 32] = [
     2048, 2093, 2139, 2186, 2233, 2282, 2332, 2383, 2435, 2489, 2543, 2599, 2656, 2714, 2774, 2834, 2896,
     2960, 3025, 3091, 3158, 3228, 3298, 3371, 3444, 3520, 3597, 3676, 3756, 3838, 3922, 4008,
 ];
@@ -63,23 +63,28 @@ const STEPS: [i16; 353] = {
 };
 const LOW_FIRST_STEP: usize = 64;
 
-#[derive(Clone, Debug)]
-pub(super) struct LowBand {
-    predictor: Predictor,
-    log_step: i32,
-    step: i32,
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Band {
+    pub predictor: Predictor,
+    pub log_step: i32,
+    pub step: i32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct LowBand(pub Band);
+
+impl Default for LowBand {
+    fn default() -> Self {
+        Self(Band { step: STEPS[LOW_FIRST_STEP].into(), ..Band::default() })
+    }
 }
 
 impl LowBand {
-    pub(super) fn new() -> Self {
-        Self { predictor: Predictor::default(), log_step: 0, step: STEPS[LOW_FIRST_STEP].into() }
-    }
-
     /// QUANTL.
     #[inline(always)]
     pub(super) fn encode(&mut self, sample: i16) -> u8 {
-        let (negative, magnitude) = self.predictor.error(sample);
-        let interval = low_interval(magnitude, self.step as i16);
+        let (negative, magnitude) = self.0.predictor.error(sample);
+        let interval = low_interval(magnitude, self.0.step as i16);
         let code = LOW_CODES.as_flattened()[usize::from(negative) * 32 + interval];
         self.adapt(code);
         code
@@ -89,7 +94,7 @@ impl LowBand {
     #[inline(always)]
     pub(super) fn decode(&mut self, code: u8) -> i16 {
         let sample =
-            self.predictor.reconstruct((self.step * LOW_LEVEL_OF_CODE[usize::from(code % 64)]) >> 15);
+            self.0.predictor.reconstruct((self.0.step * LOW_LEVEL_OF_CODE[usize::from(code % 64)]) >> 15);
         self.adapt(code);
         sample
     }
@@ -98,29 +103,27 @@ impl LowBand {
     #[inline(always)]
     fn adapt(&mut self, code: u8) {
         let coarse = usize::from(code % 64 / 4);
-        self.predictor.update((self.step * LOW_COARSE_LEVELS[coarse]) >> 15);
-        self.log_step = (((self.log_step * 127) >> 7) + LOW_GROWTH[coarse]).clamp(0, LOW_MAX_LOG_STEP);
-        self.step = STEPS[LOW_FIRST_STEP + self.log_step as usize / 64].into();
+        self.0.predictor.update((self.0.step * LOW_COARSE_LEVELS[coarse]) >> 15);
+        self.0.log_step = (((self.0.log_step * 127) >> 7) + LOW_GROWTH[coarse]).clamp(0, LOW_MAX_LOG_STEP);
+        self.0.step = STEPS[LOW_FIRST_STEP + self.0.log_step as usize / 64].into();
     }
 }
 
-#[derive(Clone, Debug)]
-pub(super) struct HighBand {
-    predictor: Predictor,
-    log_step: i32,
-    step: i32,
+#[derive(Clone, Copy, Debug)]
+pub(super) struct HighBand(pub Band);
+
+impl Default for HighBand {
+    fn default() -> Self {
+        Self(Band { step: STEPS[0].into(), ..Band::default() })
+    }
 }
 
 impl HighBand {
-    pub(super) fn new() -> Self {
-        Self { predictor: Predictor::default(), log_step: 0, step: STEPS[0].into() }
-    }
-
     /// QUANTH.
     #[inline(always)]
     pub(super) fn encode(&mut self, sample: i16) -> u8 {
-        let (negative, magnitude) = self.predictor.error(sample);
-        let small = i32::from(magnitude) < (self.step * HIGH_THRESHOLD) >> 12;
+        let (negative, magnitude) = self.0.predictor.error(sample);
+        let small = i32::from(magnitude) < (self.0.step * HIGH_THRESHOLD) >> 12;
         let code = u8::from(!negative) << 1 | u8::from(small);
         self.adapt(code);
         code
@@ -128,7 +131,7 @@ impl HighBand {
 
     #[inline(always)]
     pub(super) fn decode(&mut self, code: u8) -> i16 {
-        let sample = self.predictor.reconstruct(self.difference(code));
+        let sample = self.0.predictor.reconstruct(self.difference(code));
         self.adapt(code);
         sample
     }
@@ -136,30 +139,30 @@ impl HighBand {
     /// INVQAH.
     #[inline(always)]
     fn difference(&self, code: u8) -> i32 {
-        (self.step * HIGH_LEVELS[usize::from(code % 4)]) >> 15
+        (self.0.step * HIGH_LEVELS[usize::from(code % 4)]) >> 15
     }
 
     /// LOGSCH.
     #[inline(always)]
     fn adapt(&mut self, code: u8) {
-        self.predictor.update(self.difference(code));
+        self.0.predictor.update(self.difference(code));
         let growth = HIGH_GROWTH[usize::from(code % 4)];
-        self.log_step = (((self.log_step * 127) >> 7) + growth).clamp(0, HIGH_MAX_LOG_STEP);
-        self.step = STEPS[self.log_step as usize / 64].into();
+        self.0.log_step = (((self.0.log_step * 127) >> 7) + growth).clamp(0, HIGH_MAX_LOG_STEP);
+        self.0.step = STEPS[self.0.log_step as usize / 64].into();
     }
 }
 
 /// Predicts a band's next sample with two poles and six zeros.
-#[derive(Clone, Debug, Default)]
-struct Predictor {
-    zeros: Zeros,
-    poles: [i32; 2],
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Predictor {
+    pub zeros: Zeros,
+    pub poles: [i32; 2],
     /// The previous reconstructed sample, doubled.
-    previous: i32,
+    pub previous: i32,
     /// The signs (0 or -1) of the last two samples as reconstructed without the poles.
-    signs: [i32; 2],
-    zero_estimate: i32,
-    estimate: i32,
+    pub signs: [i32; 2],
+    pub zero_estimate: i32,
+    pub estimate: i32,
 }
 
 impl Predictor {

@@ -6,11 +6,11 @@ use portable as native;
 use sse2 as native;
 
 /// The boundaries between the six-bit quantiser's intervals, in 2⁻¹² of the step size.
-const THRESHOLDS: [u16; 29] = [
+pub(super) const THRESHOLDS: [u16; 29] = [
     35, 72, 110, 150, 190, 233, 276, 323, 370, 422, 473, 530, 587, 650, 714, 786, 858, 940, 1023, 1121, 1219,
     1339, 1458, 1612, 1765, 1980, 2195, 2557, 2919,
 ];
-const ZEROS: usize = 6;
+pub(super) const ZEROS: usize = 6;
 
 /// The filter bank's length, in pairs of samples.
 pub(super) const PAIRS: usize = 12;
@@ -31,11 +31,11 @@ pub(super) fn low_interval(magnitude: i16, step: i16) -> usize {
 }
 
 /// The predictor's six zeros. The last two lanes of `weights` stay 0.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Zeros {
-    weights: [i16; 8],
+    pub weights: [i16; 8],
     /// The latest quantised differences, doubled, newest first.
-    differences: [i16; 8],
+    pub differences: [i16; 8],
 }
 
 impl Zeros {

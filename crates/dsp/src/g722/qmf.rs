@@ -8,12 +8,12 @@ pub(super) const BLOCK: usize = 80;
 
 /// The even taps of the 24-tap filter, scaled by 2¹³. It is symmetric, so the odd taps are these reversed.
 const EVEN_TAPS: [i16; PAIRS] = [3, -11, 12, 32, -210, 951, 3876, -805, 362, -156, 53, -11];
-const HISTORY: usize = PAIRS - 1;
+pub(super) const HISTORY: usize = PAIRS - 1;
 
 /// The sum and the difference of the filter's two branches.
-const SPLIT: [Taps; 2] = [taps(1, 1), taps(-1, 1)];
+pub(super) const SPLIT: [Taps; 2] = [taps(1, 1), taps(-1, 1)];
 /// Each branch alone.
-const JOIN: [Taps; 2] = [taps(0, 1), taps(1, 0)];
+pub(super) const JOIN: [Taps; 2] = [taps(0, 1), taps(1, 0)];
 
 const fn taps(even: i16, odd: i16) -> Taps {
     let mut taps = [[0; 2]; PAIRS];
@@ -26,8 +26,8 @@ const fn taps(even: i16, odd: i16) -> Taps {
 }
 
 /// The filter's delay line.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Qmf([[i16; 2]; HISTORY]);
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Qmf(pub [[i16; 2]; HISTORY]);
 
 impl Qmf {
     pub(super) fn split(&mut self, pairs: &[[i16; 2]], bands: &mut [[i16; 2]]) {

@@ -1,12 +1,13 @@
 //! The two-party path: each packet leaves as it arrives, with no jitter buffer in between.
 
-use rtpmesh_dsp::{Codec, g711};
+use rtpmesh_dsp::{Codec, g711, g722};
 use rtpmesh_rtp::{
-    Allowance, MS, Micros, Packet, SECOND, TICK, Timing, WINDOW, timestamp_gap, timestamp_units,
+    Allowance, MS, Micros, Packet, SECOND, Stamp, TICK, Timing, WINDOW, timestamp_gap, timestamp_units,
 };
 
 use super::formats::{COMFORT_NOISE, Content, Formats};
 use super::inbound::Arrival;
+use super::lanes::Waybill;
 use super::outbound::{Route, copy};
 use super::rate::Decoding;
 use super::recut::Recut;
@@ -60,6 +61,34 @@ pub fn flush(to: &mut Channel, cx: &mut Context) {
     to.transcoder = Some(transcoder);
 }
 
+/// Sends a packet that was put aside to be encoded.
+pub fn finish_encoded(
+    to: &mut Channel,
+    stamp: Stamp,
+    stream: g722::Stream,
+    payload: &[u8],
+    cx: &mut Context,
+) {
+    to.outbound.encoder.g722().into_iter().for_each(|own| *own = stream);
+    if let Some(mut route) = to.route(cx.now) {
+        route.send_audio(stamp, route.formats.audio_type, &mut cx.outbox, |_, room| copy(payload, room));
+    }
+}
+
+/// Sends on a packet that was put aside to be decoded.
+pub fn finish_decoded(to: &mut Channel, stamp: Stamp, stream: g722::Stream, frame: &[i16], cx: &mut Context) {
+    let Some(Transcoder { decoding, .. }) = to.transcoder.as_deref_mut() else { return };
+    decoding.decoder(Codec::G722).g722().into_iter().for_each(|own| *own = stream);
+    let (rate, samples) =
+        (decoding.rate(), decoding.convert(frame, Codec::G722.sample_rate(), &mut cx.scratch.converted));
+    if let Some(mut route) = to.route(cx.now) {
+        let payload_type = route.formats.audio_type;
+        route.send_audio(stamp, payload_type, &mut cx.outbox, |encoder, room| {
+            encoder.encode_at(rate, samples, room)
+        });
+    }
+}
+
 fn forward_audio(
     arrival: &Arrival,
     codec: Codec,
@@ -107,6 +136,11 @@ fn forward_audio(
         // Packets cut anew have indexes of their own.
         route.outbound.sender.change_source();
         transcoder.recut = Some(Recut::new(route.formats));
+    }
+    // Opus would only throw away what raising the rate had added.
+    let rate = if to == Codec::Opus && transcoder.recut.is_none() { codec } else { to }.sample_rate();
+    if transcoder.decoding.rate() != rate {
+        transcoder.decoding = Decoding::new(rate);
     }
     transcoder.transcode(arrival, codec, timing, route, cx);
     true
@@ -181,13 +215,18 @@ impl Transcoder {
         let after_loss = (1..=WINDOW).contains(&index.saturating_sub(next_index))
             && timestamp_gap(next_timestamp, timestamp, timing.clock_rate) >= timing.duration;
 
+        let rate = self.decoding.rate();
+        let is_usual = index >= next_index && timing.duration == TICK && self.recut.is_none();
+        if is_usual && codec != Codec::Opus && self.put_aside(arrival, codec, timing, route, cx).is_some() {
+            return;
+        }
         let mut send = |index, timestamp, samples: &[i16]| match &mut self.recut {
             _ if samples.is_empty() => {}
             Some(recut) => {
                 recut.push(timestamp, timing.clock_rate, after_loss, samples, route, &mut cx.outbox)
             }
             None => route.forward(index, timestamp, timing, &mut cx.outbox, |encoder, room| {
-                encoder.encode(samples, room)
+                encoder.encode_at(rate, samples, room)
             }),
         };
         // The far end cannot use Opus's redundancy once the audio is in another codec, so we do.
@@ -196,5 +235,28 @@ impl Transcoder {
             send(index - 1, timestamp.wrapping_sub(length), recovered);
         }
         send(index, timestamp, self.decoding.decode(codec, payload, &mut cx.scratch));
+    }
+
+    /// Leaves the G.722 of a 20 ms packet, the newest of its stream, to be done with others. `None` if it has none.
+    fn put_aside(
+        &mut self,
+        arrival: &Arrival,
+        codec: Codec,
+        timing: Timing,
+        route: &mut Route,
+        cx: &mut Context,
+    ) -> Option<()> {
+        let (lanes, Packet { header, payload }) = (cx.lanes.as_mut()?, arrival.packet);
+        let encoder = route.outbound.encoder.g722().copied();
+        let stream = encoder.or_else(|| self.decoding.decoder(codec).g722().copied())?;
+        let stamp = route.outbound.sender.forwarded(arrival.index, header.timestamp, timing, route.now)?;
+        let waybill = Waybill { from: cx.subject, to: route.id, stamp };
+        if encoder.is_some() {
+            let samples = self.decoding.decode(codec, payload, &mut cx.scratch);
+            lanes.to_encode.add(waybill, stream).0.iter_mut().zip(samples).for_each(|(to, &from)| *to = from);
+        } else {
+            copy(payload, lanes.to_decode.add(waybill, stream).1);
+        }
+        Some(())
     }
 }

@@ -158,7 +158,7 @@ impl Channel {
 
     pub(super) fn set_direction(&mut self, direction: Direction, now: Micros) {
         self.direction = direction;
-        self.inbound.idle.hold(!direction.recv, now);
+        self.inbound.idle.hold(!direction.recv || self.settings.hold, now);
     }
 
     pub(super) fn configure(&mut self, settings: Settings, now: Micros) {
@@ -166,6 +166,7 @@ impl Channel {
         if (old.mute && !settings.mute) || (old.coach.is_some() && old.coach != settings.coach) {
             self.seat.opened_at = Some(now);
         }
+        self.set_direction(self.direction, now);
         self.transport.insist(settings.secure, &self.stats);
         if settings.gate != old.gate {
             self.seat.gate = settings.gate.map(Gate::new);
@@ -250,9 +251,8 @@ impl Channel {
         now: Micros,
     ) -> (Option<Route<'_>>, Option<&Prompt>, Option<&mut EchoQueue>) {
         let outlet = self.transport.outlet(now).filter(|_| self.direction.send);
-        let (outbound, formats, stats, port) =
-            (&mut self.outbound, &self.formats, &*self.stats, self.id.port());
-        let route = outlet.map(|(peer, sealer)| Route { outbound, formats, stats, port, peer, sealer, now });
+        let (outbound, formats, stats, id) = (&mut self.outbound, &self.formats, &*self.stats, self.id);
+        let route = outlet.map(|(peer, sealer)| Route { outbound, formats, stats, id, peer, sealer, now });
         (route, self.prompt.as_deref(), self.echo_queue.as_deref_mut())
     }
 

@@ -120,7 +120,10 @@ impl Group {
             held.as_deref().map(|held| Packet::parse_expecting(held, member.formats.dtmf_type))
         {
             let earlier = Arrival::new(arrival.index - 1, packet, &member.formats);
+            // The next packet must not overtake it.
+            let lanes = cx.lanes.take();
             self.handle_arrival(at, &earlier, cx);
+            cx.lanes = lanes;
         }
         self.handle_arrival(at, &arrival, cx);
     }

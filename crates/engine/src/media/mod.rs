@@ -10,6 +10,7 @@ mod formats;
 mod group;
 mod idle;
 mod inbound;
+mod lanes;
 mod mixer;
 mod outbound;
 mod playing;
@@ -41,6 +42,8 @@ pub(crate) use recorder::Recorder;
 pub(crate) use switch::Switch;
 pub(crate) use writer::Writer;
 
+use lanes::Lanes;
+
 use crate::datagrams::Datagrams;
 use crate::dispatch::Notices;
 use crate::event::Notice;
@@ -64,6 +67,8 @@ struct Context {
     scratch: Scratch,
     /// Room for a decrypted packet.
     plain: Vec<u8>,
+    /// Absent while no packet may be put aside.
+    lanes: Option<Box<Lanes>>,
 }
 
 /// Working space for audio on its way from a packet or to one.
@@ -83,6 +88,7 @@ impl Context {
             notices: Vec::new(),
             frames: Vec::new(),
             scratch,
+            lanes: Some(Box::default()),
             plain: vec![0; MAX_DATAGRAM + 1],
         }
     }

@@ -9,9 +9,9 @@ use rtpmesh_rtp::{HEADER_LEN, Header, MAX_DATAGRAM, Micros, Queued, Sender, Stam
 
 use super::formats::Formats;
 use super::{Origin, duration_of, samples_in};
-use crate::ChannelOptions;
 use crate::datagrams::Datagrams;
 use crate::stats::Shared;
+use crate::{ChannelId, ChannelOptions};
 
 pub struct Outbound {
     pub sender: Sender,
@@ -34,7 +34,7 @@ pub struct Route<'a> {
     pub outbound: &'a mut Outbound,
     pub formats: &'a Formats,
     pub stats: &'a Shared,
-    pub port: u16,
+    pub id: ChannelId,
     pub peer: SocketAddr,
     pub sealer: Option<&'a mut Sealer>,
     pub now: Micros,
@@ -164,7 +164,7 @@ impl Route<'_> {
     }
 
     fn send(&mut self, header: Header, outbox: &mut Datagrams, fill: impl Fill) {
-        outbox.write(self.port, self.peer, |room| {
+        outbox.write(self.id.port(), self.peer, |room| {
             room[..HEADER_LEN].copy_from_slice(&header.to_bytes());
             let length = HEADER_LEN + fill(&mut self.outbound.encoder, &mut room[HEADER_LEN..]);
             let sealed = match &mut self.sealer {

@@ -42,10 +42,19 @@ impl Decoding {
     }
 
     pub fn decode<'a>(&mut self, codec: Codec, payload: &[u8], scratch: &'a mut Scratch) -> &'a [i16] {
+        let decoder = self.decoder(codec);
+        let (length, rate) = (decoder.decode(payload, &mut scratch.decoded), decoder.rate());
+        self.convert(&scratch.decoded[..length], rate, &mut scratch.converted)
+    }
+
+    pub fn decoder(&mut self, codec: Codec) -> &mut Decoder {
         self.decoder.take_if(|decoder| decoder.codec() != codec);
-        let decoder = self.decoder.get_or_insert_with(|| Decoder::for_rate(codec, self.rate));
-        let length = decoder.decode(payload, &mut scratch.decoded);
-        self.rate_match.convert(&scratch.decoded[..length], decoder.rate(), self.rate, &mut scratch.converted)
+        self.decoder.get_or_insert_with(|| Decoder::for_rate(codec, self.rate))
+    }
+
+    /// Takes what the decoder has made.
+    pub fn convert<'a>(&mut self, decoded: &'a [i16], rate: u32, room: &'a mut [i16]) -> &'a [i16] {
+        self.rate_match.convert(decoded, rate, self.rate, room)
     }
 
     /// Makes up lost audio by the codec's own means, which may draw on the `following` packet. Empty if

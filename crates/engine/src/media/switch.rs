@@ -5,8 +5,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use rtpmesh_rtp::{MS, Micros};
 use slab::Slab;
 
+use super::lanes::{Batch, Waybill};
 use super::schedule::{Booking, Schedule};
-use super::{Channel, Context, Group};
+use super::{Channel, Context, Group, bridge};
 use crate::command::Command;
 use crate::datagrams::{Datagram, Datagrams};
 use crate::dispatch::Notices;
@@ -98,7 +99,12 @@ impl Switch {
 
     pub fn handle_datagram(&mut self, datagram: Datagram, now: Micros) {
         let Some((key, at)) = self.home(datagram.port) else { return };
-        (self.cx.now, self.cx.subject) = (now, self.groups[key].0.members[at].id);
+        let id = self.groups[key].0.members[at].id;
+        if self.cx.lanes.as_ref().is_some_and(|lanes| lanes.holds_packet_of(id)) {
+            self.finish_datagrams();
+            return self.handle_datagram(datagram, now);
+        }
+        (self.cx.now, self.cx.subject) = (now, id);
         self.guarded(|switch| {
             let notices = switch.cx.notices.len();
             switch.groups[key].0.handle_datagram(at, datagram, &mut switch.cx);
@@ -106,6 +112,40 @@ impl Switch {
                 switch.settle(key);
             }
         });
+        self.finish_batches(Batch::is_full);
+    }
+
+    /// Sends what `handle_datagram` has put aside. Call it before anything else but more of those.
+    pub fn finish_datagrams(&mut self) {
+        self.finish_batches(|batch| !batch.is_empty());
+    }
+
+    fn finish_batches(&mut self, due: impl Fn(&Batch) -> bool) {
+        let Some(mut lanes) = self.cx.lanes.take_if(|lanes| due(&lanes.to_encode) || due(&lanes.to_decode))
+        else {
+            return;
+        };
+        if due(&lanes.to_encode) {
+            for (Waybill { to, stamp, .. }, stream, payload) in lanes.to_encode.encode() {
+                self.with_channel(to, |channel, cx| {
+                    bridge::finish_encoded(channel, stamp, stream, payload, cx)
+                });
+            }
+        }
+        if due(&lanes.to_decode) {
+            for (Waybill { to, stamp, .. }, stream, frame) in lanes.to_decode.decode() {
+                self.with_channel(to, |channel, cx| {
+                    bridge::finish_decoded(channel, stamp, stream, frame, cx)
+                });
+            }
+        }
+        self.cx.lanes = Some(lanes);
+    }
+
+    fn with_channel(&mut self, id: ChannelId, work: impl FnOnce(&mut Channel, &mut Context)) {
+        let Some((key, at)) = self.find(id) else { return };
+        self.cx.subject = id;
+        self.guarded(|switch| work(&mut switch.groups[key].0.members[at], &mut switch.cx));
     }
 
     /// Runs the ticks that are due. `stopwatch` gives nanoseconds, for the statistics alone.

@@ -89,6 +89,7 @@ fn steady_calls_of_every_kind_allocate_nothing() {
         for (phone, (port, bytes)) in packets.iter().enumerate().filter(|_| tick % 50 != 25) {
             rig.switch.handle_datagram(Datagram { port: *port, peer: address(phone), bytes }, tick * TICK);
         }
+        rig.switch.finish_datagrams();
         rig.switch.run_due((tick + 1) * TICK - 1, &mut || 0);
         if tick >= 100 {
             allocations += ALLOCATIONS.get() - before;

@@ -72,6 +72,7 @@ fn command(rig: &mut Rig, phone: usize, verb: u8, other: usize) {
             let (gate, coach) = (gate.then_some(300.0), coach.then_some(rig.phones[other % 4].id));
             Command::Configure(Settings {
                 secure: false,
+                hold: false,
                 gain: 2.0,
                 mute,
                 gate,

@@ -211,6 +211,7 @@ impl Rig {
                     Datagram { port: self.phones[phone].id.port(), peer: address(phone), bytes: &bytes };
                 self.switch.handle_datagram(datagram, self.now);
             }
+            self.switch.finish_datagrams();
             self.switch.run_due(self.now, &mut || 0);
             self.collect();
         }

@@ -95,6 +95,10 @@ impl Transport {
         stats: &Shared,
         now: Micros,
     ) -> Option<usize> {
+        if self.path.shuts_out(datagram) {
+            stats.strangers.add((kind == Kind::Rtp).into());
+            return None;
+        }
         let keyring = self.keyring.as_mut().ok_or(Refusal::Unauthentic);
         match keyring.and_then(|keyring| keyring.open(kind, datagram.bytes, buffer, now)) {
             Ok((length, newest)) => {

@@ -88,6 +88,12 @@ impl Path {
             || (!self.ice.is_required() && self.latch.signalled() == Some(address))
     }
 
+    /// Whether ICE is required, and the source has passed no check.
+    pub fn shuts_out(&self, Datagram { port, peer, .. }: Datagram) -> bool {
+        self.ice.is_required()
+            && !(if port % 2 == 1 { &self.ice.rtcp } else { &self.ice.rtp }).has_passed(peer)
+    }
+
     pub fn answer_check(
         &mut self,
         Datagram { port, peer, bytes }: Datagram,
