@@ -21,12 +21,17 @@ export function allowedCores(): number[] {
   });
 }
 
+/** The CommonJS hook needs no loader thread, whose memory and time would count as the program's. */
+export function nodeCommand(script: string): string[] {
+  return [process.execPath, "--expose-gc", "--require", "tsx/cjs", script];
+}
+
 /** A process with all its threads on one core, spoken to in lines of JSON. It ends when we do. */
 export class Child {
+  readonly closed: Promise<void>;
   readonly #name: string;
   readonly #process: ChildProcessWithoutNullStreams;
   readonly #lines: AsyncIterator<string>;
-  readonly #closed: Promise<void>;
   #stderr = "";
 
   constructor(name: string, core: number, command: readonly string[]) {
@@ -44,7 +49,7 @@ export class Child {
     // A broken pipe means the child has exited, which `request` reports with its own words.
     child.stdin.on("error", () => undefined);
     this.#lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
-    this.#closed = new Promise((resolve) => {
+    this.closed = new Promise((resolve) => {
       child.on("close", () => {
         running.delete(child);
         resolve();
@@ -73,7 +78,7 @@ export class Child {
     clearTimeout(timer);
 
     if (line.done !== true) return JSON.parse(line.value) as Reply;
-    await this.#closed;
+    await this.closed;
     throw this.failure(problem);
   }
 
@@ -85,6 +90,6 @@ export class Child {
   /** Resolves once the process has gone and its ports are free. */
   stop(): Promise<void> {
     this.#process.kill("SIGKILL");
-    return this.#closed;
+    return this.closed;
   }
 }

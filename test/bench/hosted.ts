@@ -7,6 +7,11 @@ export function fail(error: unknown): never {
   process.exit(1);
 }
 
+export function collectGarbage(): void {
+  if (globalThis.gc === undefined) throw new Error("the process needs --expose-gc");
+  globalThis.gc();
+}
+
 export function serve<Request>(answer: (request: Request) => Promise<object>): void {
   createInterface({ input: process.stdin })
     .on("line", (line) => {

@@ -3,7 +3,7 @@
 import os from "node:os";
 
 import type { Options } from "./options";
-import { type Row, type Verdict, summarise } from "./results";
+import { type Row, type Verdict, percent, ratioOf, showSpread, summarise } from "./results";
 
 /** A generator that sends later than this bunches packets, which flatters CPU and worsens delay. */
 const LATENESS_WARNING_MS = 2;
@@ -32,35 +32,49 @@ function cells(row: Row, rows: readonly Row[]): string[] {
     row.scenario.title,
     `${row.program.replace(/-.*/, "")} (${row.runs[0]?.detail ?? ""})`,
     String(row.legs),
-    `${cpu.median.toFixed(1)} (${cpu.min.toFixed(1)}-${cpu.max.toFixed(1)})`,
-    rival ? (cpu.median / rival.cpu.median).toFixed(2) : "",
+    showSpread(cpu, 1),
+    rival ? ratioOf(rival, summary).median.toFixed(2) : "",
     // Rounded down, so that 100% means all.
     `${(Math.floor((1e5 * (packets - lost)) / packets) / 1e3).toFixed(3)}%`,
     `${lost} / ${garbled} / ${surplus}`,
-    delay ? [delay.p50, delay.p99, delay.max].map((ms) => ms.toFixed(2)).join(" / ") : "none",
+    delay ? [delay.p50, delay.p99, delay.max].map((ms) => ms.toFixed(2)).join(" / ") : "",
+    percent(summary.steal),
   ];
 }
 
 function notes(rows: readonly Row[]): string[] {
-  const problems = rows.flatMap((row) => (row.problem === undefined ? [] : `${row.id}: ${row.problem}`));
+  const lines = rows.flatMap((row) => (row.problem === undefined ? [] : `${row.id}: ${row.problem}`));
+  for (const row of rows) {
+    const opus = summarise(row)?.opus;
+    if (opus === undefined) continue;
+    const [stereo, fec, celt] = [opus.stereo, opus.fec, opus.celt].map((share) => percent(share, 0));
+    lines.push(
+      `${row.id} sent ${(opus.bitrate / 1000).toFixed(1)} kb/s; of its packets ${stereo} were stereo, ` +
+        `${fec} had FEC and ${celt} were CELT alone.`,
+    );
+  }
   const runs = rows.flatMap((row) => row.runs);
   const late = runs.filter((run) => run.lateness.p99 > LATENESS_WARNING_MS).length;
   if (late > 0) {
-    problems.push(
+    lines.push(
       `The generator fell behind (p99 over ${LATENESS_WARNING_MS} ms) in ${late} of ${runs.length} runs: ` +
         "the machine is busy, or there are too many legs for it.",
     );
   }
-  return problems;
+  return lines;
 }
 
 export function render(rows: readonly Row[], verdicts: readonly Verdict[], options: Options): string {
-  const header = ["Work", "Program", "Legs", "µs CPU/packet", "vs rtpengine", "Delivered"];
-  header.push("Lost/garbled/surplus", "Delay ms p50/p99/max");
+  const header = ["Work", "Program", "Legs", "µs CPU/packet", "× rtpengine", "Delivered"];
+  header.push("Lost/garbled/surplus", "Delay ms p50/p99/max", "Stolen");
+  const shown = verdicts.filter(
+    ({ outcome, figure }) => options.everyRow || outcome !== "not measured" || figure,
+  );
 
   return [
     `${machine()}\nMedians of ${options.runs} × ${options.seconds} s, with the range; counts are totals. ` +
-      "A leg or member is 50 packets/s.",
+      "A leg or member is 50 packets/s.\n" +
+      "× rtpengine compares packets a CPU second. Stolen is the share of the cores' time that the host took.",
     ...(rows.length > 0
       ? [
           table(
@@ -71,7 +85,7 @@ export function render(rows: readonly Row[], verdicts: readonly Verdict[], optio
       : []),
     table(
       ["Target", "Result", "Figure"],
-      verdicts.map(({ title, outcome, figure }) => [title, outcome, figure]),
+      shown.map(({ title, outcome, figure }) => [title, outcome, figure]),
     ),
     ...notes(rows),
   ].join("\n\n");

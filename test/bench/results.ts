@@ -1,7 +1,7 @@
-/** Reduces each row's runs to figures, and holds those against the targets. */
+/** Reduces each row's runs to figures. */
 
-import type { Measurement, Percentiles } from "./loadgen";
-import type { ProgramName, Scenario, Target } from "./scenarios";
+import type { Audio, Measurement, OpusEncoding, Percentiles } from "./loadgen";
+import type { ProgramName, Scenario } from "./scenarios";
 
 /** A program that spoils more than this share of its packets has not done the work being priced. */
 const MAX_FAULT_SHARE = 0.001;
@@ -25,8 +25,14 @@ export interface Spread {
 export interface Summary {
   /** Microseconds of CPU per packet sent to the program. A leg or member sends 50 a second. */
   cpu: Spread;
+  /** The same, round by round. */
+  costs: number[];
   /** The medians of the runs' p50 and p99, and the worst delay of any. */
   delay: Percentiles | undefined;
+  p99: Spread | undefined;
+  /** The mean share of the two cores' time that the host took. */
+  steal: number;
+  opus: OpusEncoding | undefined;
   /** Totals over all runs, so that no loss hides behind a median. */
   packets: number;
   lost: number;
@@ -47,6 +53,19 @@ export function spread(values: number[]): Spread {
   return { median: (at(Math.floor(middle)) + at(Math.ceil(middle))) / 2, min: at(0), max: at(middle * 2) };
 }
 
+export function showSpread({ median, min, max }: Spread, digits: number): string {
+  if (min === max) return median.toFixed(digits);
+  return `${median.toFixed(digits)} (${min.toFixed(digits)}-${max.toFixed(digits)})`;
+}
+
+export function percent(share: number, digits = 1): string {
+  return `${(100 * share).toFixed(digits)}%`;
+}
+
+function mean(values: number[]): number {
+  return values.reduce((sum, value) => sum + value, 0) / values.length;
+}
+
 export function summarise(row: Row | undefined): Summary | undefined {
   if (!row || row.problem !== undefined) return undefined;
   const { runs } = row;
@@ -54,9 +73,19 @@ export function summarise(row: Row | undefined): Summary | undefined {
     runs.reduce((sum, run) => sum + run.audio[key], 0);
   const delays = runs.flatMap((run) => run.audio.delay ?? []);
   const delay = (key: keyof Percentiles): Spread => spread(delays.map((each) => each[key]));
+  const costs = runs.map((run) => run.cpuus / run.audio.packets);
+  const encodings = runs.flatMap((run) => run.audio.opus ?? []);
+  const opus = (key: keyof OpusEncoding): number => mean(encodings.map((each) => each[key]));
 
   return {
-    cpu: spread(runs.map((run) => run.cpuus / run.audio.packets)),
+    cpu: spread(costs),
+    costs,
+    p99: delays.length === runs.length ? delay("p99") : undefined,
+    steal: mean(runs.map((run) => run.steal)),
+    opus:
+      encodings.length > 0
+        ? { bitrate: opus("bitrate"), stereo: opus("stereo"), fec: opus("fec"), celt: opus("celt") }
+        : undefined,
     delay:
       delays.length === runs.length
         ? { p50: delay("p50").median, p99: delay("p99").median, max: delay("max").max }
@@ -68,46 +97,17 @@ export function summarise(row: Row | undefined): Summary | undefined {
   };
 }
 
-export function faults({ lost, garbled, surplus }: Summary): number {
+type Counts = Pick<Audio, "packets" | "lost" | "garbled" | "surplus">;
+
+export function faults({ lost, garbled, surplus }: Counts): number {
   return lost + garbled + surplus;
 }
 
-export function didTheWork(summary: Summary): boolean {
+export function didTheWork(summary: Counts): boolean {
   return faults(summary) <= summary.packets * MAX_FAULT_SHARE;
 }
 
-export function judge(target: Target, rows: readonly Row[]): Verdict {
-  const { title } = target;
-  const unmeasured = (figure = ""): Verdict => ({ title, outcome: "not measured", figure });
-  const verdict = (met: boolean, figure: string): Verdict => ({
-    title,
-    outcome: met ? "met" : "missed",
-    figure,
-  });
-  const find = (id: string): Summary | undefined => summarise(rows.find((row) => row.id === id));
-
-  if (target.kind === "intact") {
-    const chosen = rows.filter((row) => target.programs.includes(row.program));
-    const summaries = chosen.flatMap((row) => summarise(row) ?? []);
-    const spoiled = summaries.reduce((sum, summary) => sum + faults(summary), 0);
-    const packets = summaries.reduce((sum, summary) => sum + summary.packets, 0);
-    if (spoiled === 0 && (packets === 0 || summaries.length < chosen.length)) return unmeasured();
-    return verdict(spoiled === 0, `${spoiled} faults in ${packets} packets`);
-  }
-
-  const subject = find(target.row);
-  if (!subject) return unmeasured();
-  const earned = (met: boolean, figure: string): Verdict =>
-    didTheWork(subject) ? verdict(met, figure) : verdict(false, `${figure}, with audio lost or garbled`);
-
-  if (target.kind === "delay") {
-    if (!subject.delay) return verdict(false, "no intact audio");
-    return earned(subject.delay.p99 < target.p99UnderMs, `${subject.delay.p99.toFixed(2)} ms`);
-  }
-
-  const baseline = find(target.baseline);
-  if (!baseline) return unmeasured();
-  if (!didTheWork(baseline)) return unmeasured(`${target.baseline} lost or garbled audio`);
-  const ratio = subject.cpu.median / baseline.cpu.median;
-  return earned(ratio <= target.atMost, ratio.toFixed(3));
+/** One row's cost over another's, taken within each round, so that a drifting machine cancels out. */
+export function ratioOf(row: Summary, baseline: Summary): Spread {
+  return spread(row.costs.map((cost, round) => cost / (baseline.costs[round] ?? NaN)));
 }

@@ -1,26 +1,33 @@
-/**
- * `npm run bench`: CPU per packet, delivery and delay of rtpmesh, rtpengine and a bare relay,
- * and the cluster's targets.
- */
+/** `npm run bench`: measures rtpmesh, rtpengine and a bare relay, and judges the figures by the targets. */
 
-import { writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { constants } from "node:os";
+import path from "node:path";
 
-import { CLUSTER_ROWS, verdictsOf } from "./cluster/rows";
-import { buildLoadgen, legCount, measure } from "./loadgen";
+import { chart } from "./chart";
+import { legCount, loadgen } from "./loadgen";
+import { measure } from "./measure";
 import { type Options, USAGE, parseOptions } from "./options";
 import { PROGRAMS } from "./programs";
 import { machine, render } from "./report";
-import { type Row, type Verdict, judge, summarise } from "./results";
-import { SCENARIOS, type Scenario, TARGETS } from "./scenarios";
+import { type Row, type Verdict, faults, percent, summarise } from "./results";
+import { SCENARIOS, type Scenario } from "./scenarios";
+import { watchSteal } from "./steal";
+import { STUDIES } from "./studies";
+import { type Outcome, type Study, verdictsOf } from "./studies/study";
+import { judgeAll } from "./targets";
 
 const ALL_ROWS = SCENARIOS.flatMap((scenario: Scenario) =>
   scenario.programs.map((program) => ({ id: `${scenario.id}/${program}`, scenario, program })),
 );
-const ALL_IDS = [...ALL_ROWS, ...CLUSTER_ROWS].map(({ id }) => id);
+const ALL_IDS = [...ALL_ROWS.map(({ id }) => id), ...STUDIES.flatMap(({ ids }) => ids)];
 
 function describe(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
+}
+
+function secondsSince(start: number): number {
+  return Math.round((performance.now() - start) / 1000);
 }
 
 function chooseRows(options: Options): Row[] {
@@ -34,15 +41,14 @@ function chooseRows(options: Options): Row[] {
 
 /** Each round takes every row once, so a machine that drifts affects all programs alike. */
 async function measureRows(rows: readonly Row[], options: Options): Promise<void> {
-  if (rows.length === 0) return;
-  const loadgen = buildLoadgen();
   for (let round = 1; round <= options.runs; round++) {
     for (const row of rows.filter(({ problem }) => problem === undefined)) {
       const label = `[${round}/${options.runs}] ${row.id}`;
       try {
-        const run = await measure(row.scenario, PROGRAMS[row.program], loadgen, options);
+        const run = await measure(row.scenario, PROGRAMS[row.program], options);
         row.runs.push(run);
-        console.error(`${label}: ${(run.cpuus / run.audio.packets).toFixed(1)} µs`);
+        const cost = (run.cpuus / run.audio.packets).toFixed(1);
+        console.error(`${label}: ${cost} µs, ${faults(run.audio)} faults, ${percent(run.steal)} stolen`);
       } catch (error) {
         row.problem = describe(error);
         process.exitCode = 1;
@@ -52,41 +58,91 @@ async function measureRows(rows: readonly Row[], options: Options): Promise<void
   }
 }
 
-async function measureCluster(options: Options): Promise<Verdict[]> {
-  const verdicts: Verdict[] = [];
-  for (const row of CLUSTER_ROWS) {
-    const findings = [];
-    try {
-      if (options.rows.test(row.id)) findings.push(...(await row.measure(options)));
-      for (const { figure } of findings) console.error(`${row.id}: ${figure}`);
-    } catch (error) {
-      process.exitCode = 1;
-      console.error(`${row.id}: ${describe(error)}`);
-    }
-    verdicts.push(...verdictsOf(row, findings));
+interface Studied extends Outcome {
+  ids: string[];
+  steal?: number;
+  elapsedSeconds?: number;
+  verdicts: Verdict[];
+}
+
+async function conduct(study: Study, options: Options): Promise<Studied> {
+  const { ids } = study;
+  const skipped = { ids, findings: [], verdicts: verdictsOf(study, []) };
+  if (!ids.some((id) => options.rows.test(id))) return skipped;
+  try {
+    const [watch, start] = [watchSteal(options), performance.now()];
+    const outcome = await study.measure(options);
+    const steal = watch();
+    // A figure that has a closer measure of its own keeps that one.
+    const findings = outcome.findings.map(({ met, figure }) => ({
+      met,
+      figure: figure === "" || figure.includes("stolen") ? figure : `${figure}; ${percent(steal)} stolen`,
+    }));
+    for (const { figure } of findings) if (figure !== "") console.error(`${ids.join(", ")}: ${figure}`);
+    return {
+      ids,
+      ...outcome,
+      steal,
+      elapsedSeconds: secondsSince(start),
+      verdicts: verdictsOf(study, findings),
+    };
+  } catch (error) {
+    process.exitCode = 1;
+    console.error(`${ids.join(", ")}: ${describe(error)}`);
+    return skipped;
   }
-  return verdicts;
+}
+
+function checkChoice(options: Options): void {
+  const chosen = ALL_IDS.filter((id) => options.rows.test(id));
+  if (chosen.length === 0) throw new Error(`no row matches ${options.rows.source}; see --list`);
+  if (!options.hold) return;
+  if (chosen.length > 1) throw new Error(`--hold needs --rows to match one row, not ${chosen.join(", ")}`);
+  if (STUDIES.some(({ ids, holds }) => !holds && ids.includes(chosen[0]!))) {
+    throw new Error(`${chosen[0]} has no steady load to hold; for many legs, hold a bridge row with --legs`);
+  }
+}
+
+function save(file: string, content: string): void {
+  mkdirSync(path.dirname(file), { recursive: true });
+  writeFileSync(file, content);
+  console.error(`Wrote ${file}`);
+}
+
+async function measureAll(options: Options): Promise<Row[]> {
+  checkChoice(options);
+  loadgen();
+  const start = performance.now();
+  const rows = chooseRows(options);
+  await measureRows(rows, options);
+  const studies: Studied[] = [];
+  for (const study of STUDIES) studies.push(await conduct(study, options));
+  const targets = [...judgeAll(rows), ...studies.flatMap(({ verdicts }) => verdicts)];
+  console.log(`\n${render(rows, targets, options)}\n`);
+
+  const document = {
+    machine: machine(),
+    seconds: options.seconds,
+    warmup: options.warmup,
+    elapsedSeconds: secondsSince(start),
+    rows: rows.map((row) => ({ ...row, summary: summarise(row) })),
+    studies: studies.flatMap(({ findings, verdicts, ...study }) => (study.runs === undefined ? [] : study)),
+    targets,
+  };
+  save(options.json, `${JSON.stringify(document, undefined, 2)}\n`);
+  return rows;
 }
 
 async function main(): Promise<void> {
   const options = parseOptions(process.argv.slice(2));
   if (options === "help") return console.log(USAGE);
   if (options === "list") return console.log(ALL_IDS.join("\n"));
-  if (!ALL_IDS.some((id) => options.rows.test(id))) {
-    throw new Error(`no row matches ${options.rows.source}; see --list`);
-  }
 
-  const rows = chooseRows(options);
-  await measureRows(rows, options);
-  const targets = [...TARGETS.map((target) => judge(target, rows)), ...(await measureCluster(options))];
-  console.log(`\n${render(rows, targets, options)}`);
-
-  if (options.json !== undefined) {
-    const { seconds, warmup } = options;
-    const figures = rows.map((row) => ({ ...row, summary: summarise(row) }));
-    const document = { machine: machine(), seconds, warmup, rows: figures, targets };
-    writeFileSync(options.json, `${JSON.stringify(document, undefined, 2)}\n`);
-  }
+  const rows =
+    options.from === undefined
+      ? await measureAll(options)
+      : (JSON.parse(readFileSync(options.from, "utf8")) as { rows: Row[] }).rows;
+  if (options.chart !== undefined) save(options.chart, chart(rows));
 }
 
 // A signal's default action would skip the exit handler that ends the children.

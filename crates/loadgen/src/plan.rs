@@ -9,7 +9,7 @@ use crate::{Error, MAX_DELAY_FRAMES};
 
 const MAX_RUN_MS: u64 = 300_000;
 
-/// Every packet is held in memory, as sent and as received: about 4 GB at this limit.
+/// Every packet is held in memory, as sent and as received: about 5 GB at this limit.
 const MAX_PACKETS: usize = 10_000_000;
 
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq)]
@@ -18,6 +18,7 @@ pub enum Codec {
     Pcmu,
     Pcma,
     G722,
+    Opus,
 }
 
 impl Codec {
@@ -26,6 +27,7 @@ impl Codec {
             Self::Pcmu => 0,
             Self::Pcma => 8,
             Self::G722 => 9,
+            Self::Opus => 96,
         }
     }
 
@@ -33,7 +35,7 @@ impl Codec {
     pub(crate) fn step(self) -> usize {
         match self {
             Self::Pcmu | Self::Pcma => 2,
-            Self::G722 => 1,
+            Self::G722 | Self::Opus => 1,
         }
     }
 
@@ -42,7 +44,13 @@ impl Codec {
             Self::Pcmu => rtpmesh_dsp::Codec::Pcmu,
             Self::Pcma => rtpmesh_dsp::Codec::Pcma,
             Self::G722 => rtpmesh_dsp::Codec::G722,
+            Self::Opus => rtpmesh_dsp::Codec::Opus,
         }
+    }
+
+    /// RTP timestamp units in a frame.
+    pub(crate) fn frame_ticks(self) -> u32 {
+        self.dsp().clock_rate() / 50
     }
 }
 
@@ -56,9 +64,11 @@ pub enum Topology {
     Conference(usize),
     /// Single legs, talking all the time and hearing themselves.
     Echo,
+    /// Single legs, talking all the time and hearing a looped file.
+    Prompt,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Plan {
     /// One per leg: what it sends, and expects to receive.
@@ -71,10 +81,15 @@ pub struct Plan {
 impl Plan {
     pub fn validate(&self) -> Result<(), Error> {
         let (legs, group) = (self.legs(), self.group_size());
-        require(group >= 2 || self.topology == Topology::Echo, "a conference needs at least 2 members")?;
+        require(
+            !matches!(self.topology, Topology::Conference(..2)),
+            "a conference needs at least 2 members",
+        )?;
         require(legs > 0 && legs.is_multiple_of(group), "the legs must divide into whole groups")?;
-        require(self.warmupms >= 400, "the warm-up must be at least 400 ms")?;
-        require(self.windowms >= 1000, "the window must be at least 1 s")?;
+        // A bridge is judged packet by packet. The rest need whole bursts, and settled jitter buffers.
+        let (warmupms, windowms) = if self.topology == Topology::Bridge { (0, 100) } else { (400, 1000) };
+        require(self.warmupms >= warmupms, &format!("the warm-up must be at least {warmupms} ms"))?;
+        require(self.windowms >= windowms, &format!("the window must be at least {windowms} ms"))?;
         let run_ms = u64::from(self.warmupms) + u64::from(self.windowms);
         require(run_ms <= MAX_RUN_MS, "a run may last at most 300 s")?;
         require(legs * self.frames() <= MAX_PACKETS, "a run may hold at most 10 million packets")
@@ -88,7 +103,7 @@ impl Plan {
         match self.topology {
             Topology::Bridge => 2,
             Topology::Conference(size) => size,
-            Topology::Echo => 1,
+            Topology::Echo | Topology::Prompt => 1,
         }
     }
 
@@ -96,6 +111,16 @@ impl Plan {
     pub(crate) fn window(&self) -> Range<usize> {
         let start = self.warmupms as usize / 20;
         start..start + self.windowms as usize / 20
+    }
+
+    /// The same run with only those frames of the window measured, if there are any.
+    pub fn narrowed(&self, frames: Range<usize>) -> Option<Self> {
+        let (start, end) = (frames.start.max(self.window().start), frames.end.min(self.window().end));
+        (start < end).then(|| Self {
+            warmupms: 20 * start as u32,
+            windowms: 20 * (end - start) as u32,
+            ..self.clone()
+        })
     }
 
     /// The load stays on after the window, until its last audio has had time to come back.
@@ -112,11 +137,24 @@ pub struct Target {
     pub addresses: Vec<SocketAddr>,
     /// The process whose CPU time is counted.
     pub pid: i32,
+    /// The legs that use SRTP.
+    #[serde(default)]
+    pub keys: Vec<Keys>,
+}
+
+/// Master keys with their salts, for AES_CM_128_HMAC_SHA1_80.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Keys {
+    pub leg: usize,
+    pub send: Vec<u8>,
+    pub receive: Vec<u8>,
 }
 
 impl Target {
     pub fn validate(&self, plan: &Plan) -> Result<(), Error> {
         require(self.addresses.len() == plan.legs(), "each leg needs one address")?;
+        require(self.keys.iter().all(|keys| keys.leg < plan.legs()), "a key is for no leg")?;
         require_loopback(&self.addresses)
     }
 }
@@ -171,7 +209,7 @@ mod tests {
             [("127.0.0.1:4000", true), ("192.0.2.1:4000", false), ("0.0.0.0:4000", false)]
         {
             let addresses = vec![address.parse().unwrap(); 2];
-            let target = Target { addresses: addresses.clone(), pid: 1 };
+            let target = Target { addresses: addresses.clone(), pid: 1, keys: Vec::new() };
             assert_eq!(target.validate(&plan(2, Topology::Bridge, 1000)).is_ok(), accepted);
             assert_eq!(RelayPlan { addresses, io: Backend::Auto }.validate().is_ok(), accepted);
         }

@@ -2,14 +2,22 @@
 
 use std::ops::Range;
 
-use rtpmesh_dsp::Encoder;
+use rtpmesh_dsp::{Encoder, OpusSettings, opus};
 
+use crate::FRAME_SAMPLES;
+use crate::packet::{HEADER_BYTES, Packet};
 use crate::plan::{Codec, Plan, Topology};
 use crate::speech::{Random, speech};
-use crate::{FRAME_SAMPLES, FRAME_TICKS, PAYLOAD_BYTES};
 
-const HEADER_BYTES: usize = 12;
-pub type Packet = [u8; HEADER_BYTES + PAYLOAD_BYTES];
+pub(crate) const PROMPTS: usize = 10;
+
+/// A little over 3 s and no whole number of frames, so the loop's seam falls inside a packet.
+const PROMPT_SAMPLES: usize = 50_000;
+
+/// Beyond any leg's, so that an echo cannot pass for a prompt.
+const FIRST_PROMPT_PLACE: usize = 100_000;
+
+const PHONE_OPUS: OpusSettings = OpusSettings { bitrate: 32_000, complexity: 3, fec: false };
 
 /// In a conference, a member talks for a burst at the start of its turn; then the room is quiet.
 const TURN_FRAMES: usize = 25;
@@ -28,7 +36,7 @@ pub(crate) fn bursts(plan: &Plan, leg: usize) -> impl Iterator<Item = Range<usiz
 
 /// A leg's whole run at 16 kHz. It is made again for checking, which saves holding it.
 pub(crate) fn audio(plan: &Plan, leg: usize) -> Vec<i16> {
-    let voice = speech(leg as u64, plan.frames() * FRAME_SAMPLES);
+    let voice = speech(leg, plan.frames() * FRAME_SAMPLES);
     if !matches!(plan.topology, Topology::Conference(_)) {
         return voice;
     }
@@ -40,25 +48,42 @@ pub(crate) fn audio(plan: &Plan, leg: usize) -> Vec<i16> {
     pcm
 }
 
+/// One pass of a prompt, at 16 kHz.
+pub(crate) fn prompt(index: usize) -> Vec<i16> {
+    speech(FIRST_PROMPT_PLACE + index, PROMPT_SAMPLES)
+}
+
 /// Encodes 16 kHz audio as one RTP stream.
 pub(crate) fn packets(audio: &[i16], codec: Codec, seed: u64) -> Vec<Packet> {
     let mut random = Random::new(!seed);
     let (ssrc, sequence, timestamp) = (random.bits() as u32, random.bits() as u16, random.bits() as u32);
-    let mut encoder = Encoder::new(codec.dsp());
+    let mut encode = encoder(codec);
     let pcm: Vec<i16> = audio.iter().step_by(codec.step()).copied().collect();
 
     (0u32..)
         .zip(pcm.chunks_exact(FRAME_SAMPLES / codec.step()))
         .map(|(index, frame)| {
-            let mut packet = [0; _];
-            packet[..2].copy_from_slice(&[0x80, codec.payload_type()]);
-            packet[2..4].copy_from_slice(&sequence.wrapping_add(index as u16).to_be_bytes());
-            packet[4..8].copy_from_slice(&timestamp.wrapping_add(index * FRAME_TICKS).to_be_bytes());
-            packet[8..12].copy_from_slice(&ssrc.to_be_bytes());
-            encoder.encode(frame, &mut packet[HEADER_BYTES..]);
-            packet
+            let mut packet = Packet::EMPTY;
+            packet.buffer[..2].copy_from_slice(&[0x80, codec.payload_type()]);
+            packet.buffer[2..4].copy_from_slice(&sequence.wrapping_add(index as u16).to_be_bytes());
+            packet.buffer[4..8]
+                .copy_from_slice(&timestamp.wrapping_add(index * codec.frame_ticks()).to_be_bytes());
+            packet.buffer[8..12].copy_from_slice(&ssrc.to_be_bytes());
+            let length = encode(frame, &mut packet.buffer[HEADER_BYTES..]);
+            packet.cut(HEADER_BYTES + length).expect("the payload was written within the buffer")
         })
         .collect()
+}
+
+type Encode = Box<dyn FnMut(&[i16], &mut [u8]) -> usize>;
+
+fn encoder(codec: Codec) -> Encode {
+    if codec == Codec::Opus {
+        let mut encoder = opus::Encoder::new(16_000, 1, PHONE_OPUS).expect("Opus has this format");
+        return Box::new(move |pcm, out| encoder.encode(pcm, out).expect("Opus has this frame length"));
+    }
+    let mut encoder = Encoder::new(codec.dsp());
+    Box::new(move |pcm, out| encoder.encode(pcm, out))
 }
 
 /// Everything one leg sends.
@@ -75,16 +100,6 @@ pub fn sending_order(plan: &Plan) -> Vec<usize> {
     order
 }
 
-/// The timestamp and payload of a packet like ours: a bare header and one frame in `codec`.
-pub(crate) fn parse(packet: &Packet, codec: Codec) -> Option<(u32, &[u8])> {
-    let timestamp = u32::from_be_bytes([packet[4], packet[5], packet[6], packet[7]]);
-    (packet[0] == 0x80 && packet[1] & 0x7f == codec.payload_type()).then_some((timestamp, payload(packet)))
-}
-
-pub(crate) fn payload(packet: &Packet) -> &[u8] {
-    &packet[HEADER_BYTES..]
-}
-
 #[cfg(test)]
 mod tests {
     use std::collections::HashSet;
@@ -96,6 +111,6 @@ mod tests {
         let plan =
             Plan { codecs: vec![Codec::Pcmu; 20], topology: Topology::Bridge, warmupms: 400, windowms: 2000 };
         let packets: Vec<Packet> = (0..20).flat_map(|leg| leg_packets(&plan, leg)).collect();
-        assert_eq!(packets.iter().map(payload).collect::<HashSet<_>>().len(), 20 * plan.frames());
+        assert_eq!(packets.iter().map(Packet::payload).collect::<HashSet<_>>().len(), 20 * plan.frames());
     }
 }

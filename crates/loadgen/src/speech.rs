@@ -1,13 +1,26 @@
 //! Speech-like audio from a seed: glottal pulses or noise through three formants, syllable by syllable.
 //!
 //! It is rendered at 16 kHz with next to nothing above 3 kHz, so every second sample is the same
-//! audio at 8 kHz. It never pauses or repeats, so any frame can be told from any other.
+//! audio at 8 kHz. It never pauses, so any frame can be told from any other.
+//!
+//! Rendering minutes for each of thousands of legs would take longer than the run. So one tape of many
+//! voices is rendered, and every leg plays it from a place of its own.
 
 use std::f32::consts::{PI, TAU};
+use std::sync::LazyLock;
 
 const RATE: f32 = 16_000.0;
 const FORMANTS_HZ: [(f32, f32); 3] = [(300.0, 800.0), (900.0, 1900.0), (2100.0, 2700.0)];
 const FORMANT_WIDTH_HZ: f32 = 130.0;
+
+const VOICES: u64 = 100;
+const VOICE_SAMPLES: usize = 4 * RATE as usize;
+
+/// About 0.618 of the tape, which spreads any number of places evenly. It is even, to keep the 8 kHz
+/// samples, and no whole number of frames, so legs that pass over the same audio cut it differently.
+const STRIDE: usize = 3_955_418;
+
+static TAPE: LazyLock<Vec<i16>> = LazyLock::new(|| (0..VOICES).flat_map(voice).collect());
 
 /// SplitMix64, so that a seed gives the same run on every machine.
 pub struct Random(u64);
@@ -47,11 +60,21 @@ impl Resonator {
     }
 }
 
-pub fn speech(seed: u64, samples: usize) -> Vec<i16> {
+pub fn speech(place: usize, samples: usize) -> Vec<i16> {
+    let mut pcm = Vec::with_capacity(samples);
+    let mut rest = &TAPE[place * STRIDE % TAPE.len()..];
+    while pcm.len() < samples {
+        pcm.extend_from_slice(&rest[..rest.len().min(samples - pcm.len())]);
+        rest = &TAPE;
+    }
+    pcm
+}
+
+fn voice(seed: u64) -> Vec<i16> {
     let mut random = Random::new(seed);
     let pitch_hz = random.between(90.0, 240.0);
-    let mut pcm = Vec::with_capacity(samples);
-    while pcm.len() < samples {
+    let mut pcm = Vec::new();
+    while pcm.len() < VOICE_SAMPLES {
         let sound = syllable(&mut random, pitch_hz);
         let rms = (sound.iter().map(|x| x * x).sum::<f32>() / sound.len() as f32).sqrt();
         let gain = random.between(2000.0, 4000.0) / rms;
@@ -60,7 +83,7 @@ pub fn speech(seed: u64, samples: usize) -> Vec<i16> {
             (x * gain * (0.4 + 2.4 * progress * (1.0 - progress))) as i16
         }));
     }
-    pcm.truncate(samples);
+    pcm.truncate(VOICE_SAMPLES);
     pcm
 }
 

@@ -1,11 +1,11 @@
 //! The record of a run. Times are wall-clock nanoseconds, the clock of the kernel's receive timestamps.
 
-use crate::script::Packet;
+use crate::packet::Packet;
 
 #[derive(Clone, Debug)]
 pub struct Arrival {
     pub at: i64,
-    /// `None` for a datagram of the wrong size.
+    /// `None` for a datagram that is too long, or not authentic.
     pub packet: Option<Packet>,
 }
 

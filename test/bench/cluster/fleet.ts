@@ -2,17 +2,18 @@
 
 import path from "node:path";
 
-import { Child } from "../child";
+import { type Child, nodeCommand } from "../child";
 import type { Options } from "../options";
-import { type Context, PORTS, type Program } from "../programs/program";
+import { PORTS, type Program } from "../programs/program";
+import { Rig } from "../rig";
 import type { NodeRequest, ServerRequest, SimulatedNodesRequest } from "./messages";
 
 const TASK_MS = 180_000;
 
-type Launch = Context["launch"];
+type Launch = Rig["launch"];
 
 function command(script: string): string[] {
-  return [process.execPath, "--expose-gc", "--import", "tsx", path.join(__dirname, script)];
+  return nodeCommand(path.join(__dirname, script));
 }
 
 export class Fleet {
@@ -56,31 +57,22 @@ export class Fleet {
 }
 
 /** For work without the generator, whose core goes to the server. */
-export async function withFleet<T>(options: Options, work: (fleet: Fleet) => Promise<T>): Promise<T> {
-  const children: Child[] = [];
-  const launchOn =
-    (core: number): Launch =>
-    (name, line) => {
-      const child = new Child(name, core, line);
-      children.push(child);
-      return child;
-    };
-  try {
-    return await work(await Fleet.start(launchOn(options.generatorCore), launchOn(options.programCore)));
-  } finally {
-    await Promise.all(children.map((child) => child.stop()));
-  }
+export function withFleet<T>(options: Options, work: (fleet: Fleet) => Promise<T>): Promise<T> {
+  return Rig.use(options, async (rig) => work(await Fleet.start(rig.launchPeer, rig.launch)));
 }
 
 /** Carries the generator's calls, each spread over all the nodes. They and the server share one core. */
 export function cluster(nodes: number): Program {
   return {
-    async start(calls, context) {
-      const launch: Launch = (name, line) => context.launch(name, line);
+    async start({ launch }) {
       const fleet = await Fleet.start(launch, launch);
       const child = await fleet.addNodes(nodes);
-      const { ports } = await fleet.ask<{ ports: number[] }>({ task: "bridge", calls });
-      return { child, ports, detail: `${nodes} nodes` };
+      return {
+        async connect(calls) {
+          const { ports } = await fleet.ask<{ ports: number[] }>({ task: "bridge", calls });
+          return { child, ends: ports.map((port) => ({ port })), detail: `${nodes} nodes` };
+        },
+      };
     },
   };
 }

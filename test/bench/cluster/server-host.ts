@@ -5,7 +5,7 @@ import { once } from "node:events";
 
 import { type Channel, type OpenOptions, projectrtp } from "rtpmesh";
 
-import { fail, serve } from "../hosted";
+import { collectGarbage, fail, serve } from "../hosted";
 import { HOST, type Leg } from "../programs/program";
 import { PAYLOAD_TYPES } from "../scenarios";
 import type { ChannelCost, ServerRequest } from "./messages";
@@ -13,8 +13,8 @@ import type { ChannelCost, ServerRequest } from "./messages";
 /** How many are under way at once. The larger number is ten for each simulated node. */
 const IN_FLIGHT = { sequences: 200, channels: 2000 };
 
-/** The far end of every channel that the generator does not drive. */
-const REMOTE = { address: HOST, port: 0, codec: PAYLOAD_TYPES.pcmu };
+/** The far end of every channel that the generator does not drive. Its one port takes RTCP too. */
+const REMOTE = { address: HOST, port: 0, codec: PAYLOAD_TYPES.pcmu, rtcpmux: true };
 
 async function listen(): Promise<{ url: string }> {
   const phone = createSocket("udp4").bind(0, HOST);
@@ -88,8 +88,7 @@ async function sequences(warmupMs: number, windowMs: number): Promise<{ perSecon
 }
 
 function liveHeap(): number {
-  if (globalThis.gc === undefined) throw new Error("the server needs --expose-gc");
-  globalThis.gc();
+  collectGarbage();
   const { heapUsed, external } = process.memoryUsage();
   return heapUsed + external;
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::heard::{Frame, Heard};
 use super::{Report, likeness};
-use crate::plan::Plan;
+use crate::plan::{Codec, Plan};
 use crate::trace::Trace;
 use crate::{FRAME_SAMPLES, MAX_DELAY_FRAMES, script};
 
@@ -20,11 +20,14 @@ pub fn judge(plan: &Plan, traces: &[Trace], pair: Range<usize>, report: &mut Rep
     for talker in pair {
         let (listener, sender) = (talker ^ 1, &traces[talker]);
         let times = sender.sent_at[window.start]..sender.sent_at[window.end];
-        let said = script::audio(plan, talker);
         let heard = Heard::new(&traces[listener], plan.codecs[listener], &times);
         let passthrough = plan.codecs[talker] == plan.codecs[listener];
+        let opus = [talker, listener].iter().any(|&leg| plan.codecs[leg] == Codec::Opus);
+        let tolerance = if opus { likeness::PERCEPTUAL } else { likeness::WAVEFORM };
 
-        let offset = align(&heard, &said, sender, times);
+        let said = if passthrough { Vec::new() } else { script::audio(plan, talker) };
+        let offset =
+            if passthrough { align_bytes(&heard, sender) } else { align(&heard, &said, sender, times) };
         let mut delivered = vec![false; window.len()];
         for frame in &heard.frames {
             let Some(start) = offset.and_then(|offset| frame.position.checked_add_signed(offset)) else {
@@ -36,9 +39,10 @@ pub fn judge(plan: &Plan, traces: &[Trace], pair: Range<usize>, report: &mut Rep
                 continue;
             }
             let intact = if passthrough {
-                frame.payload == script::payload(&sender.sent[index])
+                frame.payload == sender.sent[index].payload()
             } else {
-                likeness::matches(heard.audio(frame.position, FRAME_SAMPLES), &said[start..], heard.step)
+                let audio = heard.audio(frame.position, FRAME_SAMPLES);
+                likeness::matches_within(&tolerance, audio, &said[start..], heard.step)
             };
             if std::mem::replace(&mut delivered[index - window.start], true) {
                 report.surplus += 1;
@@ -56,6 +60,15 @@ pub fn judge(plan: &Plan, traces: &[Trace], pair: Range<usize>, report: &mut Rep
     }
 }
 
+/// What to add to a position in `heard` to reach the frame that was sent with the same payload.
+fn align_bytes(heard: &Heard, sender: &Trace) -> Option<isize> {
+    heard.frames.iter().step_by(heard.frames.len().div_ceil(PROBES).max(1)).find_map(|frame| {
+        let sent_by_then = &sender.sent[..sender.sent_at.partition_point(|&at| at <= frame.at)];
+        let index = sent_by_then.iter().rposition(|packet| packet.payload() == frame.payload)?;
+        Some((index * FRAME_SAMPLES) as isize - frame.position as isize)
+    })
+}
+
 /// What to add to a position in `heard` to reach the same audio in `said`.
 fn align(heard: &Heard, said: &[i16], sender: &Trace, times: Range<i64>) -> Option<isize> {
     let frames: Vec<&Frame> = heard.arriving(times).collect();
@@ -67,12 +80,14 @@ fn align(heard: &Heard, said: &[i16], sender: &Trace, times: Range<i64>) -> Opti
     let latest = frames.iter().map(|frame| sent_by(frame) as isize - frame.position as isize).min()?;
     let earliest = latest - ((MAX_DELAY_FRAMES + 1) * FRAME_SAMPLES) as isize;
 
-    let distance = |offset: isize| -> Option<i64> {
-        let each = probes.iter().map(|probe| {
+    let candidates = (earliest..latest).filter_map(|offset| {
+        let side_by_side = move |probe: &&Frame| {
             let said = said.get(probe.position.checked_add_signed(offset)?..)?.get(..PROBE_SAMPLES)?;
-            Some(likeness::distance(heard.audio(probe.position, PROBE_SAMPLES), said, heard.step))
-        });
-        each.sum()
-    };
-    (earliest..latest).filter_map(|offset| Some((distance(offset)?, offset))).min().map(|(_, offset)| offset)
+            Some((heard.audio(probe.position, PROBE_SAMPLES), said))
+        };
+        // If the outermost probes are within the audio, so are the others.
+        side_by_side(probes.first()?).and(side_by_side(probes.last()?))?;
+        Some((offset, probes.iter().filter_map(side_by_side)))
+    });
+    likeness::closest(candidates, heard.step)
 }

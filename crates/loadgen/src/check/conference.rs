@@ -88,11 +88,8 @@ impl Burst<'_> {
         let last = candidates.last().map_or(first, |frame| frame.position);
 
         let starts = first.checked_sub(from * FRAME_SAMPLES)?..last + FRAME_SAMPLES - from * FRAME_SAMPLES;
-        let distances = starts.filter_map(|start| {
-            let (heard_audio, said) = self.side_by_side(heard, start, from..from + PROBE_FRAMES)?;
-            Some((likeness::distance(heard_audio, said, heard.step), start))
-        });
-        distances.min().map(|(_, start)| start)
+        let probe = |start| Some((start, [self.side_by_side(heard, start, from..from + PROBE_FRAMES)?]));
+        likeness::closest(starts.filter_map(probe), heard.step)
     }
 
     fn holds(&self, heard: &Heard, start: Option<usize>, frame: usize) -> bool {

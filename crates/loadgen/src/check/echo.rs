@@ -59,15 +59,14 @@ impl Echo<'_> {
         let sent_at = self.sent_at[stretch.start];
         let arrivals = self.heard.arriving(sent_at..sent_at + MAX_DELAY_FRAMES as i64 * FRAME_NS);
         let starts = arrivals.flat_map(|frame| frame.position..frame.position + FRAME_SAMPLES);
-        let distances = starts.filter_map(|start| {
+        let candidates = starts.filter_map(|start| {
             let offset = start as isize - (stretch.start * FRAME_SAMPLES) as isize;
-            let each = stretch.clone().map(|frame| {
-                let (heard, said) = self.side_by_side(frame, offset, PROBE_SAMPLES)?;
-                Some(likeness::distance(heard, said, self.heard.step))
-            });
-            Some((each.sum::<Option<i64>>()?, offset))
+            let probe = move |frame| self.side_by_side(frame, offset, PROBE_SAMPLES);
+            // If the last probe is within the audio, so are the others.
+            probe(stretch.end - 1)?;
+            Some((offset, stretch.clone().filter_map(probe)))
         });
-        distances.min().map(|(_, offset)| offset)
+        likeness::closest(candidates, self.heard.step)
     }
 
     fn holds(&self, frame: usize, offset: isize) -> bool {

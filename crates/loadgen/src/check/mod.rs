@@ -5,7 +5,10 @@ mod conference;
 mod echo;
 mod heard;
 mod likeness;
+mod opus;
+mod prompt;
 mod rate;
+pub mod recording;
 #[cfg(test)]
 mod tests;
 
@@ -25,6 +28,7 @@ pub struct Report {
     pub surplus: usize,
     /// Over intact audio only; `None` if there was none.
     pub delay: Option<Percentiles>,
+    pub opus: Option<opus::Encoding>,
 }
 
 /// In milliseconds.
@@ -57,7 +61,8 @@ pub fn judge(plan: &Plan, traces: &[Trace]) -> Report {
             Topology::Bridge => bridge::judge(plan, traces, group, &mut report, &mut delays),
             Topology::Conference(_) => conference::judge(plan, traces, group, &mut report, &mut delays),
             Topology::Echo => echo::judge(plan, &traces[first], first, &mut report, &mut delays),
+            Topology::Prompt => prompt::judge(plan, &traces[first], first, &mut report),
         }
     }
-    Report { delay: Percentiles::of(delays), ..report }
+    Report { delay: Percentiles::of(delays), opus: opus::encoding(plan, traces), ..report }
 }

@@ -1,7 +1,10 @@
 //! Runs the checks on simulated programs, sound and faulty.
 
+use rtpmesh_dsp::OpusSettings;
+
 use super::*;
-use crate::plan::Codec::{self, G722, Pcma, Pcmu};
+use crate::packet::HEADER_BYTES;
+use crate::plan::Codec::{self, G722, Opus, Pcma, Pcmu};
 use crate::trace::Arrival;
 use crate::{FRAME_NS, FRAME_SAMPLES, SAMPLE_NS, script};
 
@@ -246,4 +249,86 @@ fn an_echo_may_not_skip_a_frame_to_catch_up() {
 fn an_echo_of_another_leg_is_garbled() {
     let report = with_audio(ECHO, |_, audio| *audio = script::audio(&plan(ECHO), 1));
     assert!(report.garbled >= 95, "{report:?}");
+}
+
+const OPUS: &[Codec] = &[Pcmu, Opus];
+
+#[test]
+fn opus_passes_and_its_encoding_is_read_from_the_packets() {
+    let report = with_audio(OPUS, |_, _| {});
+    assert_eq!(faults(&report), (0, 0, 0));
+    let encoding = report.opus.unwrap();
+    assert!((20_000.0..35_000.0).contains(&encoding.bitrate), "{encoding:?}");
+    assert_eq!((encoding.stereo, encoding.fec), (0.0, 0.0));
+}
+
+#[test]
+fn opus_with_fec_or_in_stereo_is_noticed() {
+    let plan = plan(OPUS);
+    let encoding = |channels: usize, fec: bool| {
+        let settings = OpusSettings { bitrate: 48_000, complexity: 3, fec };
+        let mut encoder = rtpmesh_dsp::opus::Encoder::new(16_000, channels, settings).unwrap();
+        let mut traces = simulate(&plan, MS, |_, _| {});
+        let audio = crate::speech::speech(0, channels * plan.frames() * FRAME_SAMPLES);
+        for (arrival, frame) in traces[1].arrivals.iter_mut().zip(audio.chunks(channels * FRAME_SAMPLES)) {
+            let mut packet = arrival.packet.unwrap();
+            let length = encoder.encode(frame, &mut packet.buffer[HEADER_BYTES..]).unwrap();
+            arrival.packet = packet.cut(HEADER_BYTES + length);
+        }
+        opus::encoding(&plan, &traces).unwrap()
+    };
+    assert!(encoding(1, true).fec > 0.5);
+    assert!(encoding(2, false).stereo > 0.5);
+}
+
+#[test]
+fn opus_of_quiet_or_other_audio_fails() {
+    let quiet = with_audio(OPUS, |_, audio| audio.iter_mut().for_each(|sample| *sample /= 2));
+    let other = with_audio(OPUS, |_, audio| *audio = script::audio(&plan(OPUS), 7));
+    for report in [quiet, other] {
+        assert!(report.lost + report.garbled >= report.packets * 9 / 10, "{report:?}");
+    }
+}
+
+#[test]
+fn a_narrowed_plan_judges_only_its_own_frames() {
+    let plan = plan(BRIDGES[0]);
+    let mut traces = simulate(&plan, MS, |_, _| {});
+    traces[1].arrivals[FRAME].at += 9 * MS;
+    let worst = |frames| judge(&plan.narrowed(frames).unwrap(), &traces).delay.unwrap().max;
+    assert_eq!([worst(0..FRAME), worst(FRAME..FRAME + 1), worst(FRAME + 1..999)], [1.0, 10.0, 1.0]);
+    assert!(plan.narrowed(0..5).is_none());
+}
+
+fn with_prompt(index: usize, process: impl Fn(&mut Vec<i16>)) -> Report {
+    let plan = Plan { topology: Topology::Prompt, ..plan(&[Pcmu]) };
+    let play = |_, audio: &mut Vec<i16>| {
+        // Starting here puts the loop's seam within the window.
+        *audio = script::prompt(index).into_iter().cycle().skip(30_000).take(audio.len()).collect();
+        process(audio);
+    };
+    judge(&plan, &simulate(&plan, MS, play))
+}
+
+#[test]
+fn a_prompt_must_be_the_right_file_whole_and_in_order() {
+    assert_eq!(faults(&with_prompt(0, |_| {})), (0, 0, 0));
+    assert_eq!(with_prompt(0, |audio| audio[FRAME * FRAME_SAMPLES..][..FRAME_SAMPLES].fill(0)).garbled, 1);
+    assert!(with_prompt(0, |audio| audio[FRAME * FRAME_SAMPLES..].rotate_left(FRAME_SAMPLES)).garbled >= 35);
+    assert!(with_prompt(1, |_| {}).garbled >= 95);
+}
+
+#[test]
+fn a_recording_must_hold_every_frame_on_its_own_side() {
+    let plan = plan(BRIDGES[0]);
+    let missing = |alter: fn(&mut [Vec<i16>; 2])| {
+        let mut sides = [0, 1].map(|leg| script::audio(&plan, leg).into_iter().step_by(2).collect());
+        alter(&mut sides);
+        recording::missing(&plan, 0, &sides)
+    };
+    assert_eq!(missing(|_| {}), 0);
+    assert_eq!(missing(|sides| drop(sides[0].splice(FRAME * 160..FRAME * 160, [0; 160]))), 0);
+    assert_eq!(missing(|sides| drop(sides[1].drain(FRAME * 160..(FRAME + 1) * 160))), 1);
+    assert_eq!(missing(|sides| sides[1].clear()), 100);
+    assert!(missing(|sides| sides.swap(0, 1)) >= 190);
 }

@@ -4,11 +4,13 @@ mod clock;
 mod epoll;
 mod generator;
 mod relay;
+mod sink;
 mod socket;
 mod uring;
 
 pub use generator::{Generator, Run};
 pub use relay::Relay;
+pub use sink::Sink;
 
 /// Turns a system call's `-1` into its error.
 fn checked(result: libc::c_int) -> std::io::Result<libc::c_int> {

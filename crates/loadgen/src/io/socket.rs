@@ -7,11 +7,14 @@ use std::os::fd::AsRawFd;
 use std::{mem, ptr};
 
 use super::{checked, clock};
-use crate::script::Packet;
+use crate::packet::{MAX_BYTES, Packet};
 use crate::trace::Arrival;
 
-const BATCH: usize = 4;
+const BATCH: usize = 6;
 const BIND_ATTEMPTS: usize = 1000;
+
+/// More than a socket holds, so that only a flood reaches it.
+const MAX_DISCARDED: usize = 10_000;
 
 /// The one control message that these sockets ask for.
 #[repr(C)]
@@ -22,8 +25,9 @@ struct Timestamp {
 
 pub struct LegSocket {
     rtp: UdpSocket,
-    /// Held so that the RTCP a program sends to the next port reaches nobody else.
-    _rtcp: UdpSocket,
+    /// Held so that a program's RTCP reaches no other leg and draws no ICMP error. Nothing waits on it or
+    /// reads it during a run, and the kernel drops what does not fit.
+    rtcp: UdpSocket,
 }
 
 impl LegSocket {
@@ -35,15 +39,16 @@ impl LegSocket {
                 Err(error) if error.kind() == ErrorKind::AddrInUse => continue,
                 other => other?,
             };
-            let (rtp, _rtcp) = if port.is_multiple_of(2) { (first, second) } else { (second, first) };
+            let (rtp, rtcp) = if port.is_multiple_of(2) { (first, second) } else { (second, first) };
             rtp.set_nonblocking(true)?;
+            rtcp.set_nonblocking(true)?;
             let on: libc::c_int = 1;
             // SAFETY: the pointer and length describe `on`, which outlives the call.
             checked(unsafe {
                 let (value, length) = (ptr::from_ref(&on).cast(), mem::size_of_val(&on) as libc::socklen_t);
                 libc::setsockopt(rtp.as_raw_fd(), libc::SOL_SOCKET, libc::SO_TIMESTAMPNS, value, length)
             })?;
-            return Ok(Self { rtp, _rtcp });
+            return Ok(Self { rtp, rtcp });
         }
         Err(io::Error::new(ErrorKind::AddrInUse, "no free pair of ports"))
     }
@@ -60,6 +65,15 @@ impl LegSocket {
         self.rtp.send(packet).map(drop)
     }
 
+    /// Empties the socket, and returns how many datagrams it held.
+    pub fn discard_rtp(&self) -> usize {
+        discard(&self.rtp)
+    }
+
+    pub fn discard_rtcp(&self) -> usize {
+        discard(&self.rtcp)
+    }
+
     /// Appends what has arrived, in one system call unless there is a backlog.
     pub fn drain(&self, arrivals: &mut Vec<Arrival>, limit: usize) -> io::Result<()> {
         while arrivals.len() < limit {
@@ -73,10 +87,10 @@ impl LegSocket {
     }
 
     fn receive(&self, arrivals: &mut Vec<Arrival>) -> io::Result<usize> {
-        let mut packets: [Packet; BATCH] = [[0; _]; BATCH];
+        let mut packets: [Packet; BATCH] = [Packet::EMPTY; BATCH];
         let mut vectors = packets
             .each_mut()
-            .map(|packet| libc::iovec { iov_base: packet.as_mut_ptr().cast(), iov_len: packet.len() });
+            .map(|packet| libc::iovec { iov_base: packet.buffer.as_mut_ptr().cast(), iov_len: MAX_BYTES });
         // SAFETY: these are plain C structures, for which all zeros is valid.
         let (mut stamps, mut messages): ([Timestamp; BATCH], [libc::mmsghdr; BATCH]) =
             unsafe { mem::zeroed() };
@@ -98,9 +112,15 @@ impl LegSocket {
             if stamp.header.cmsg_type != libc::SCM_TIMESTAMPNS {
                 return Err(io::Error::other("the kernel gave no receive timestamp"));
             }
-            let whole = message.msg_len as usize == packet.len();
-            arrivals.push(Arrival { at: clock::nanoseconds(stamp.time), packet: whole.then_some(packet) });
+            arrivals.push(Arrival {
+                at: clock::nanoseconds(stamp.time),
+                packet: packet.cut(message.msg_len as usize),
+            });
         }
         Ok(count)
     }
+}
+
+fn discard(socket: &UdpSocket) -> usize {
+    (0..MAX_DISCARDED).take_while(|_| socket.recv(&mut [0]).is_ok()).count()
 }

@@ -1,0 +1,8 @@
+import { CLUSTER_STUDIES } from "../cluster/studies";
+import { capacity } from "./capacity";
+import { handshakes } from "./handshakes";
+import { idle } from "./idle";
+import { memory } from "./memory";
+import type { Study } from "./study";
+
+export const STUDIES: readonly Study[] = [handshakes, capacity, idle, memory, ...CLUSTER_STUDIES];
