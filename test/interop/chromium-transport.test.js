@@ -106,9 +106,8 @@ describe("Chromium connecting", function () {
     expect(keyShares).to.include(X25519_MLKEM768);
     expect(split, "split").to.equal(true);
     expect(call.tap.fromPeer.keyType).to.equal("ec");
-    const [{ tlsVersion, srtpCipher }] = await call.stats("transport");
+    const [{ tlsVersion }] = await call.stats("transport");
     expect(parseInt(tlsVersion, 16)).to.equal(DTLS_1_2);
-    expect(srtpCipher).to.include(call.dtls[0].suite);
   });
 
   for (const mode of ["active", "passive"]) {

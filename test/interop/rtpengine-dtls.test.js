@@ -32,7 +32,7 @@ describe("rtpengine with DTLS", function () {
       ? call.answer({ ...offering, SDES: ["off"] }, divert)
       : call.offer({ "DTLS-reverse": setup }, divert));
     expect(theirs).to.include(`a=setup:${setup}`);
-    expect(theirs.includes("a=ice-ufrag:"), "ICE").to.equal(ice);
+    expect(call.session.agreed).to.include({ ice, rtcpmux: true });
 
     await call.expectMedia();
     expect(call.dtls.map(({ event }) => event)).to.deep.equal(["connected"]);

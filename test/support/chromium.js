@@ -28,7 +28,6 @@ const FLAGS = [
   "--allow-loopback-in-peer-connection",
   "--autoplay-policy=no-user-gesture-required",
   "--use-fake-device-for-media-stream",
-  "--force-fieldtrials=WebRTC-EnableDtlsPqc/Enabled/",
 ];
 
 function executable() {
