@@ -50,6 +50,11 @@ impl Concealer {
         }
     }
 
+    /// What each frame touches, for a caller that wants to prefetch it.
+    pub fn memory(&self) -> &[f32] {
+        &self.history
+    }
+
     /// Records a real frame. Straight after concealed audio or a splice, its first 4 ms are
     /// cross-faded in place; otherwise it is left as it is.
     pub fn heard(&mut self, frame: &mut [i16]) {

@@ -50,4 +50,14 @@ impl Command {
     pub fn ends_input(&self) -> bool {
         matches!(self, Self::PauseRecord(_) | Self::FinishRecord(_) | Self::Close(_))
     }
+
+    /// After a stall, nothing tells the packets from before a command from those after. Around a pause it is
+    /// then better to lose some than to record a card number.
+    pub fn follows_input(&self, stalled: bool, is_paused: impl FnOnce() -> bool) -> bool {
+        match self {
+            Self::PauseRecord(_) => !stalled,
+            Self::Record(_) => stalled && is_paused(),
+            _ => self.ends_input(),
+        }
+    }
 }

@@ -53,6 +53,11 @@ impl Datagrams {
         self.entries.extend(fill(&mut self.bytes[start..limit]).map(|length| (port, peer, start + length)));
     }
 
+    /// Those of the datagrams from `first` on.
+    pub fn ports(&self, first: usize) -> impl Iterator<Item = u16> + Clone {
+        self.entries[first..].iter().map(|&(port, ..)| port)
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Datagram<'_>> {
         self.entries.iter().scan(0, |start, &(port, peer, end)| {
             Some(Datagram { port, peer, bytes: &self.bytes[std::mem::replace(start, end)..end] })

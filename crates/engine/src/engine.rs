@@ -334,7 +334,7 @@ impl Engine {
     fn post(&self, id: ChannelId, command: Command, holds: [Option<Arc<Shared>>; 2]) -> Result<(), Error> {
         let worker = self.placement.worker_of(id).ok_or(Error::Closed)?;
         holds.iter().flatten().for_each(|shared| shared.command_queued());
-        self.workers[worker].send(Message::Command { id, command, holds });
+        self.workers[worker].send(Message::Command { id, command, holds, sent: Instant::now() });
         Ok(())
     }
 }

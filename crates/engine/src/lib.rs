@@ -1,6 +1,7 @@
 //! The media engine. [`Engine`] is the handle that a control thread drives; worker threads carry the
 //! packets, and file threads read prompts and write recordings.
 
+mod cache;
 mod certificate;
 mod command;
 mod datagrams;
@@ -14,6 +15,7 @@ mod io;
 mod media;
 mod options;
 mod order;
+mod pace;
 mod placement;
 mod ports;
 mod stats;

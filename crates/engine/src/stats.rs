@@ -7,6 +7,8 @@ use rtpmesh_rtp::Micros;
 use rtpmesh_rtp::rtcp::Block;
 use rtpmesh_rtp::srtp::Suite;
 
+use crate::cache::fetch;
+
 /// A figure with one writer, so that it needs no locked instruction.
 #[derive(Default)]
 pub(crate) struct Counter(AtomicU64);
@@ -25,26 +27,28 @@ impl Counter {
     }
 }
 
+/// In order, so that what each packet writes shares a cache line, as does what each tick writes.
 #[derive(Default)]
+#[repr(C, align(64))]
 pub(crate) struct Shared {
-    /// Commands on their way to the channel. Its packets wait for them, so that a packet sent after a
-    /// call has returned is always handled after that call.
-    commands_due: AtomicU32,
     pub received: Counter,
     pub refused: Counter,
     pub expected: Counter,
     pub lost: Counter,
     pub jitter_us: Counter,
+    pub clock_rate: Counter,
     pub sent: Counter,
+    pub late: Counter,
     pub ticks: Counter,
     pub tick_total_ns: Counter,
     pub tick_max_ns: Counter,
-    pub late: Counter,
-    pub malformed: Counter,
-    pub strangers: Counter,
     pub buffer_us: Counter,
     pub concealed: Counter,
-    pub clock_rate: Counter,
+    pub malformed: Counter,
+    pub strangers: Counter,
+    /// Commands on their way to the channel. Its packets wait for them, so that a packet sent after a
+    /// call has returned is always handled after that call.
+    commands_due: AtomicU32,
     pub unauthentic: Counter,
     pub replayed: Counter,
     /// A place in `securities`.
@@ -107,6 +111,13 @@ pub struct Stats {
 }
 
 impl Shared {
+    pub fn warm(&self, for_tick: bool) {
+        fetch(&self.received);
+        if for_tick {
+            fetch(&self.ticks);
+        }
+    }
+
     pub fn command_queued(&self) {
         self.commands_due.fetch_add(1, Release);
     }

@@ -15,7 +15,8 @@ use crate::command::Command;
 use crate::datagrams::Datagrams;
 use crate::dispatch::Notices;
 use crate::io::{self, Descriptor, Io};
-use crate::media::{Channel, Group, Origin, Switch};
+use crate::media::{BATCH, Channel, Group, Origin, Switch};
+use crate::pace::{Pass, next_pass};
 use crate::ports::Sockets;
 use crate::stats::{Counter, Shared};
 use crate::streams::FrameQueue;
@@ -29,6 +30,8 @@ const MESSAGES_PER_PASS: usize = 64;
 const MAX_DEFERRED: usize = 4096;
 /// Waking JavaScript costs as much as several frames do, so under load slots share a batch for this long.
 const FRAME_BATCH: Micros = 4 * MS;
+/// A command that is older than this may have been overtaken by packets sent after it.
+const STALL: Duration = Duration::from_millis(20);
 
 pub(crate) enum Message {
     Open {
@@ -42,6 +45,7 @@ pub(crate) enum Message {
         id: ChannelId,
         command: Command,
         holds: [Option<Arc<Shared>>; 2],
+        sent: Instant,
     },
     /// Hand these channels, with their groups, to another worker.
     Export(Vec<ChannelId>, Sender<Parcel>),
@@ -156,11 +160,12 @@ impl Worker {
         loop {
             let started = self.now();
             let more_input = self.io.receive(&mut self.inbox);
-            let had_input = !self.inbox.is_empty();
+            let received = self.inbox.len();
             if !self.handle_messages() {
                 return;
             }
             self.deliver(None);
+            let pass = Pass { received, forwarded: !self.switch.outbox().is_empty() };
             self.io.send(self.switch.outbox());
             let origin = self.origin;
             self.switch.run_due(self.now(), &mut || origin.elapsed().as_nanos() as u64);
@@ -174,10 +179,9 @@ impl Worker {
                 continue;
             } else if self.importing.is_some() {
                 thread::sleep(Duration::from_micros(100));
-            } else if had_input || !self.inbox.is_empty() {
-                // Waking costs more than a packet does, so under load it happens once a millisecond.
-                let next_pass = (now + MS - now % MS).min(self.switch.next_due());
-                thread::sleep(Duration::from_micros((next_pass - now).max(0) as u64));
+            } else if received > 0 || !self.inbox.is_empty() {
+                let next = next_pass(&pass, now, self.switch.next_due());
+                thread::sleep(Duration::from_micros((next - now).max(0) as u64));
             } else {
                 self.io.wait(Duration::from_micros((self.switch.next_due() - now).max(0) as u64));
             }
@@ -205,8 +209,9 @@ impl Worker {
                     self.switch.insert(Group::of(Channel::new(id, &options, origin, shared, now)), now);
                     self.attach(id.port(), sockets);
                 }
-                Ok(Message::Command { id, command, holds }) => {
-                    if command.ends_input() {
+                Ok(Message::Command { id, command, holds, sent }) => {
+                    let stalled = sent.elapsed() > STALL;
+                    if command.follows_input(stalled, || self.switch.has_paused_recording(id)) {
                         self.io.receive(&mut self.inbox);
                         self.deliver(Some(id.port()));
                     }
@@ -226,8 +231,13 @@ impl Worker {
     fn deliver(&mut self, urgent: Option<u16>) {
         let now = self.now();
         std::mem::swap(&mut self.inbox, &mut self.spare);
-        for datagram in self.spare.iter() {
-            let may_wait = urgent != Some(datagram.port & !1) && self.inbox.len() < MAX_DEFERRED;
+        let commands_due = !self.messages.is_empty();
+        for (at, datagram) in self.spare.iter().enumerate() {
+            if at % BATCH == 0 {
+                self.switch.warm_for_datagrams(self.spare.ports(at).take(BATCH));
+            }
+            let may_wait =
+                commands_due && urgent != Some(datagram.port & !1) && self.inbox.len() < MAX_DEFERRED;
             if may_wait && self.switch.awaits_command(datagram.port) {
                 self.inbox.push(datagram);
             } else {

@@ -203,6 +203,11 @@ impl JitterBuffer {
         shrink
     }
 
+    /// For a caller that wants to prefetch it.
+    pub fn queue(&self) -> &Queue {
+        &self.queue
+    }
+
     /// The delay of the last packet played.
     pub fn delay(&self) -> Micros {
         self.delay

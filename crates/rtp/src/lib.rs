@@ -20,7 +20,7 @@ pub use echo::EchoQueue;
 pub use jitter::{JitterBuffer, Pull};
 pub use latch::Latch;
 pub use packet::{HEADER_LEN, Header, Kind, MAX_DATAGRAM, Packet, ParseError};
-pub use queue::Queued;
+pub use queue::{Queue, Queued};
 pub use reception::{Reception, Verdict};
 pub use sender::{Sender, Stamp};
 

@@ -24,7 +24,7 @@ pub struct Queued {
     pub(crate) lateness: Micros,
 }
 
-pub(crate) struct Queue {
+pub struct Queue {
     packets: VecDeque<Queued>,
     spare: Vec<Vec<u8>>,
     popped: Queued,
@@ -34,7 +34,7 @@ pub(crate) struct Queue {
 }
 
 impl Queue {
-    pub fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let mut spare = Vec::with_capacity(2 * PREPARED);
         spare.resize_with(PREPARED, || Vec::with_capacity(PREPARED_BYTES));
         let popped = Queued { payload: Vec::with_capacity(PREPARED_BYTES), ..Queued::default() };
@@ -42,7 +42,7 @@ impl Queue {
     }
 
     /// `None` if the packet's turn has passed or the queue is full.
-    pub fn insert(
+    pub(crate) fn insert(
         &mut self,
         index: u64,
         packet: Packet,
@@ -66,18 +66,27 @@ impl Queue {
         self.packets.front()
     }
 
+    pub fn back(&self) -> Option<&Queued> {
+        self.packets.back()
+    }
+
+    /// The one that the next packet will be copied to.
+    pub fn next_buffer(&self) -> Option<&Vec<u8>> {
+        self.spare.last()
+    }
+
     /// How many packets of the same stream are missing before the front one.
-    pub fn missing(&self) -> u64 {
+    pub(crate) fn missing(&self) -> u64 {
         let gap = self.front().zip(self.next).map_or(0, |(front, next)| front.index - next);
         if gap <= WINDOW { gap } else { 0 }
     }
 
     /// Gives up on `count` of the missing packets.
-    pub fn skip(&mut self, count: u64) {
+    pub(crate) fn skip(&mut self, count: u64) {
         self.next = self.next.map(|next| next + count);
     }
 
-    pub fn pop(&mut self) -> Option<&Queued> {
+    pub(crate) fn pop(&mut self) -> Option<&Queued> {
         let packet = self.packets.pop_front()?;
         self.next = Some(packet.index + 1);
         self.duration -= packet.duration;
@@ -89,7 +98,7 @@ impl Queue {
     }
 
     /// The length of all the audio waiting.
-    pub fn duration(&self) -> Micros {
+    pub(crate) fn duration(&self) -> Micros {
         self.duration
     }
 }

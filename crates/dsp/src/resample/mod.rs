@@ -89,6 +89,11 @@ impl Resampler {
         input.saturating_mul(up).div_ceil(down)
     }
 
+    /// What each frame touches, for a caller that wants to prefetch it.
+    pub fn memory(&self) -> &[f32] {
+        &self.window
+    }
+
     /// Forgets the audio so far.
     pub fn reset(&mut self) {
         self.window.fill(0.0);

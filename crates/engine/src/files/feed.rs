@@ -4,6 +4,7 @@ use rtpmesh_dsp::Codec;
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use super::pool::Waker;
+use crate::cache::fetch;
 
 const FRAMES_PER_SECOND: usize = 50;
 /// A frame of G.722.
@@ -59,6 +60,15 @@ impl PromptFeed {
 
     pub fn rate(&self) -> u32 {
         self.rate
+    }
+
+    /// Prefetches the ring, and at a greater `depth` the next frame.
+    pub fn warm(&mut self, depth: u8) {
+        if depth == 0 {
+            fetch(self.ring.buffer());
+        } else if let Ok(chunk) = self.ring.read_chunk(self.rate as usize / FRAMES_PER_SECOND) {
+            fetch(chunk.as_slices().0);
+        }
     }
 
     /// The file's own bytes for the 20 ms frame last read, if the file is G.722 or 20 ms iLBC, that is the

@@ -8,6 +8,7 @@ use rtpmesh_dsp::Resampler;
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use super::pool::Waker;
+use crate::cache::fetch;
 
 /// How long the disk can stall before audio is lost.
 const RING_SECONDS: usize = 6;
@@ -103,6 +104,16 @@ impl RecordingSink {
         }
         if self.ring.buffer().capacity() - self.ring.slots() >= self.wake_level {
             self.waker.wake();
+        }
+    }
+
+    /// Prefetches the ring, and at a greater `depth` the place of the next `samples`.
+    pub fn warm(&mut self, depth: u8, samples: usize) {
+        if depth == 0 {
+            fetch(self.ring.buffer());
+            fetch(&*self.status);
+        } else if let Ok(mut chunk) = self.ring.write_chunk_uninit(samples) {
+            fetch(chunk.as_mut_slices().0);
         }
     }
 

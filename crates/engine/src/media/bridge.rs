@@ -12,6 +12,7 @@ use super::outbound::{Route, copy};
 use super::rate::Decoding;
 use super::recut::Recut;
 use super::{Channel, Context};
+use crate::cache::fetch;
 use crate::datagrams::Datagrams;
 
 /// The most G.711 or G.722 that one datagram holds.
@@ -136,6 +137,7 @@ fn forward_audio(
         // Packets cut anew have indexes of their own.
         route.outbound.sender.change_source();
         transcoder.recut = Some(Recut::new(route.formats));
+        cx.unsettled = true;
     }
     // Opus would only throw away what raising the rate had added.
     let rate = if to == Codec::Opus && transcoder.recut.is_none() { codec } else { to }.sample_rate();
@@ -194,6 +196,15 @@ fn pass_on(arrival: &Arrival, timing: Timing, payload_type: u8, route: &mut Rout
 }
 
 impl Transcoder {
+    pub fn warm(&self, depth: u8) {
+        if depth == 0 { fetch(self) } else { self.decoding.warm(depth - 1) }
+    }
+
+    /// Whether it may be left with a part-filled packet, which a tick must send.
+    pub fn recuts(&self) -> bool {
+        self.recut.is_some()
+    }
+
     fn transcode(
         &mut self,
         arrival: &Arrival,

@@ -237,7 +237,9 @@ impl Channel {
             || self.is_tapped()
             || self.listens()
             || self.transport.is_handshaking()
+            || self.transcoder.as_ref().is_some_and(|transcoder| transcoder.recuts())
             || self.outbound.has_part()
+            || self.outbound.sounding
             || !self.outbound.digits.is_idle()
     }
 

@@ -22,6 +22,10 @@ impl Decoded {
         Self { decoding: Decoding::new(rate), samples, damaged: 0, arrived: [0; 2] }
     }
 
+    pub fn warm(&self) {
+        crate::cache::fetch_start(&self.samples, frame_len(self.rate()));
+    }
+
     pub fn rate(&self) -> u32 {
         self.decoding.rate()
     }

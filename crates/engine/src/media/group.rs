@@ -10,6 +10,7 @@ use super::formats::Content;
 use super::inbound::{Admitted, Arrival};
 use super::mixer::Mixer;
 use super::playout::Step;
+use super::warm::{BATCH, DEPTHS};
 use super::{Channel, Context, bridge};
 use crate::datagrams::Datagram;
 use crate::{Audience, Event, PlayEnd};
@@ -47,7 +48,11 @@ impl Group {
     }
 
     pub(super) fn needs_tick(&self) -> bool {
-        self.members.len() > 1 || self.members.iter().any(Channel::needs_tick)
+        self.mixer.is_some() || self.members.iter().any(Channel::needs_tick)
+    }
+
+    pub(super) fn is_bridge(&self) -> bool {
+        self.mixer.is_none() && self.members.len() == 2
     }
 
     /// Tells a member that it is being mixed. If it was alone, that ends its prompt.
@@ -130,16 +135,14 @@ impl Group {
 
     fn handle_arrival(&mut self, at: usize, arrival: &Arrival, cx: &mut Context) {
         self.members[at].buffer(arrival, cx.now);
-        if self.mixer.is_none()
-            && self.members.len() == 2
-            && !bridge::forward(arrival, &mut self.members[at ^ 1], cx)
-        {
+        if self.is_bridge() && !bridge::forward(arrival, &mut self.members[at ^ 1], cx) {
             self.members[at].stats.late.add(1);
         }
         if arrival.content == Content::Dtmf
             && let Some(key) = self.members[at].handle_dtmf(arrival, cx)
         {
             self.relay(at, key);
+            cx.unsettled |= self.is_bridge();
         }
     }
 
@@ -149,10 +152,17 @@ impl Group {
     }
 
     pub(super) fn tick(&mut self, cx: &mut Context) {
-        self.members
-            .iter_mut()
-            .flat_map(|member| &mut member.playout)
-            .for_each(|playout| playout.begin_tick());
+        // Smaller groups were warmed together with the others of their slot.
+        let is_large = self.members.len() > BATCH;
+        for members in self.members.chunks_mut(BATCH) {
+            for depth in DEPTHS.filter(|_| is_large) {
+                members.iter_mut().for_each(|member| member.warm_for_tick(depth));
+            }
+            members
+                .iter_mut()
+                .flat_map(|member| &mut member.playout)
+                .for_each(|playout| playout.begin_tick());
+        }
         self.tap_extra(Step::Surplus, cx);
 
         for at in 0..self.members.len() {

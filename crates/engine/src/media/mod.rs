@@ -30,6 +30,7 @@ mod tap;
 mod tests;
 mod tones;
 mod transport;
+mod warm;
 mod writer;
 
 use rtpmesh_rtp::{MAX_DATAGRAM, MS, Micros, SECOND, TICK};
@@ -40,6 +41,7 @@ pub(crate) use prompt::{Prompt, Source};
 pub(crate) use reader::Reader;
 pub(crate) use recorder::Recorder;
 pub(crate) use switch::Switch;
+pub(crate) use warm::BATCH;
 pub(crate) use writer::Writer;
 
 use lanes::Lanes;
@@ -65,6 +67,8 @@ struct Context {
     /// Records for the read streams.
     frames: Vec<u8>,
     scratch: Scratch,
+    /// Something that is not reported has changed what the group needs.
+    unsettled: bool,
     /// Room for a decrypted packet.
     plain: Vec<u8>,
     /// Absent while no packet may be put aside.
@@ -88,18 +92,20 @@ impl Context {
             notices: Vec::new(),
             frames: Vec::new(),
             scratch,
+            unsettled: false,
             lanes: Some(Box::default()),
             plain: vec![0; MAX_DATAGRAM + 1],
         }
     }
 
-    /// Whether a group's needs may have changed since there were `count` notices: whatever changes them
-    /// is reported. Speech, writer and ICE events are frequent, and change nothing.
-    fn reshaped_since(&self, count: usize) -> bool {
+    /// Whether a group's needs may have changed since there were `count` notices: nearly all that changes
+    /// them is reported. Speech, writer and ICE events are frequent, and change nothing.
+    fn reshaped_since(&mut self, count: usize) -> bool {
         let routine = |notice: &Notice| {
             matches!(notice, Notice::Ready(Event::Speech { .. } | Event::Writer(..) | Event::IceConnected(_)))
         };
-        !self.notices[count..].iter().all(|(_, notice)| routine(notice))
+        std::mem::take(&mut self.unsettled)
+            || !self.notices[count..].iter().all(|(_, notice)| routine(notice))
     }
 
     fn notify(&mut self, notice: Notice) {

@@ -9,6 +9,7 @@ use super::formats::{Content, Formats};
 use super::inbound::Arrival;
 use super::tones::{ToneMode, ToneWatch};
 use super::{Context, Frame, frame_len};
+use crate::cache::{fetch, fetch_room};
 use crate::stats::Shared;
 
 /// The longest wait that is covered. Opus in discontinuous transmission sends a packet every 400 ms.
@@ -98,6 +99,35 @@ impl Playout {
         match (tones, &mut self.tones) {
             (Some(mode), Some(watch)) => watch.set_mode(mode),
             _ => self.tones = tones.map(|mode| Box::new(ToneWatch::new(rate, mode))),
+        }
+    }
+
+    pub fn warm_for_packet(&self, depth: u8) {
+        match depth {
+            0 => {
+                fetch(&self.buffer);
+                fetch(&self.allowance);
+                fetch(&self.tones);
+            }
+            1 => {
+                self.buffer.queue().back().into_iter().for_each(fetch);
+                self.buffer.queue().next_buffer().into_iter().for_each(fetch);
+            }
+            _ => self.buffer.queue().next_buffer().into_iter().for_each(fetch_room),
+        }
+    }
+
+    pub fn warm_for_tick(&self, depth: u8) {
+        match depth {
+            0 => fetch(self),
+            1 => {
+                self.buffer.queue().front().into_iter().for_each(fetch);
+                self.buffer.queue().next_buffer().into_iter().for_each(fetch);
+                [&self.slice.exact, &self.slice.smooth].into_iter().for_each(fetch_room);
+                fetch(self.concealer.memory());
+                self.decoded.warm();
+            }
+            _ => self.buffer.queue().front().into_iter().for_each(|packet| fetch(&packet.payload[..])),
         }
     }
 

@@ -22,7 +22,7 @@ pub(crate) struct Prompt {
     barge_in: Option<(f32, MovingAverage)>,
     rate_match: RateMatch,
     /// This tick's audio; empty if there is none.
-    frame: Vec<i16>,
+    pub(super) frame: Vec<i16>,
 }
 
 impl Source {

@@ -4,6 +4,7 @@ use rtpmesh_dsp::{Codec, Decoder, Resampler};
 use rtpmesh_rtp::Micros;
 
 use super::{Scratch, samples_in};
+use crate::cache::fetch;
 
 /// Holds nothing until two rates differ.
 #[derive(Default)]
@@ -30,6 +31,14 @@ pub struct Decoding {
 impl Decoding {
     pub fn new(rate: u32) -> Self {
         Self { rate, decoder: None, rate_match: RateMatch::default() }
+    }
+
+    pub fn warm(&self, depth: u8) {
+        match (self.rate_match.0.as_deref(), depth) {
+            (Some(resampler), 0) => fetch(resampler),
+            (Some(resampler), _) => fetch(resampler.memory()),
+            (None, _) => {}
+        }
     }
 
     pub fn rate(&self) -> u32 {

@@ -83,6 +83,13 @@ impl Recorder {
         self
     }
 
+    pub(super) fn warm(&mut self, depth: u8) {
+        if depth == 0 {
+            self.tap.warm();
+        }
+        self.sink.warm(depth, self.tap.frame().len());
+    }
+
     pub(super) fn path(&self) -> &Path {
         &self.options.path
     }
@@ -101,6 +108,10 @@ impl Recorder {
             self.sink.prepend(lead_in.samples);
         }
         self.announce(cx);
+    }
+
+    pub(super) fn is_paused(&self) -> bool {
+        self.paused
     }
 
     pub(super) fn pause(&mut self) {

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::tap::Moment;
 use super::{Context, Recorder};
+use crate::cache::fetch;
 
 const CLOSED: &str = "channelclosed";
 
@@ -22,6 +23,16 @@ impl Recorders {
 
     pub fn len(&self) -> usize {
         self.running.len() + usize::from(self.waiting.is_some())
+    }
+
+    pub fn warm(&mut self, depth: u8) {
+        self.running
+            .iter_mut()
+            .for_each(|recorder| if depth == 0 { fetch(recorder) } else { recorder.warm(depth - 1) });
+    }
+
+    pub fn any_paused(&self) -> bool {
+        self.running.iter().any(Recorder::is_paused)
     }
 
     pub fn contains(&self, path: &Path) -> bool {

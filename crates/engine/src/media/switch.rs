@@ -7,7 +7,9 @@ use slab::Slab;
 
 use super::lanes::{Batch, Waybill};
 use super::schedule::{Booking, Schedule};
+use super::warm::{BATCH, DEPTHS};
 use super::{Channel, Context, Group, bridge};
+use crate::cache::fetch;
 use crate::command::Command;
 use crate::datagrams::{Datagram, Datagrams};
 use crate::dispatch::Notices;
@@ -15,8 +17,9 @@ use crate::{ChannelId, Event, PlayEnd};
 
 /// How often every channel is checked for a report that is due, and for having been abandoned.
 const SWEEP: Micros = 250 * MS;
-const GROUPS_PER_STEP: usize = 128;
-const MAX_SWEEP_STEPS: usize = 25;
+const GROUPS_PER_STEP: usize = 256;
+const SWEEP_LOOKAHEAD: usize = 4;
+const MAX_SWEEP_STEPS: usize = 12;
 
 /// Where a channel is: its group's key, and its place among the members.
 #[derive(Clone, Copy)]
@@ -97,6 +100,19 @@ impl Switch {
         })
     }
 
+    pub fn has_paused_recording(&self, id: ChannelId) -> bool {
+        self.channel_at(id.port()).is_some_and(|channel| channel.recorders.any_paused())
+    }
+
+    /// Prepares for a datagram to each of at most [`BATCH`] ports.
+    pub fn warm_for_datagrams(&self, ports: impl Iterator<Item = u16> + Clone) {
+        let homes = ports.filter_map(|port| self.home(port));
+        homes.clone().for_each(|(key, _)| fetch(&self.groups[key]));
+        for depth in DEPTHS {
+            homes.clone().for_each(|(key, at)| self.groups[key].0.warm_for_packet(at, depth));
+        }
+    }
+
     pub fn handle_datagram(&mut self, datagram: Datagram, now: Micros) {
         let Some((key, at)) = self.home(datagram.port) else { return };
         let id = self.groups[key].0.members[at].id;
@@ -152,18 +168,17 @@ impl Switch {
     pub fn run_due(&mut self, now: Micros, stopwatch: &mut impl FnMut() -> u64) {
         while let Some((deadline, groups)) = self.schedule.pop_due(now) {
             groups.clone_into(&mut self.due);
-            let mut started = stopwatch();
-            while let Some(key) = self.due.pop() {
+            let (mut started, mut warm) = (stopwatch(), 0);
+            while let Some(&key) = self.due.last() {
+                warm = if warm == 0 { self.warm_for_ticks() } else { warm } - 1;
+                self.due.pop();
                 self.cx.now = deadline;
                 self.guarded(|switch| switch.tick(key));
-                let spent = stopwatch() - started;
-                started += spent;
-                let members = self.groups.get(key).map_or(&[][..], |(group, _)| &group.members);
-                members.iter().for_each(|member| member.stats.count_tick(spent / members.len() as u64));
+                started = self.count_tick(key, started, stopwatch());
             }
         }
         if now >= self.next_sweep {
-            self.sweep(now);
+            self.sweep(now, stopwatch);
         }
     }
 
@@ -190,6 +205,33 @@ impl Switch {
         if catch_unwind(AssertUnwindSafe(|| work(self))).is_err() {
             self.fail(self.cx.subject.port(), "internal-error".into());
         }
+    }
+
+    /// Prepares for the next few of the groups that are due, and returns how many.
+    fn warm_for_ticks(&mut self) -> usize {
+        let mut channels = 0;
+        let has_room = |&&key: &&usize| {
+            let before = channels;
+            channels += self.groups[key].0.members.len();
+            before < BATCH
+        };
+        let count = self.due.iter().rev().take_while(has_room).count();
+        for depth in DEPTHS {
+            for &key in self.due.iter().rev().take(count) {
+                let members = &mut self.groups[key].0.members;
+                if members.len() <= BATCH {
+                    members.iter_mut().for_each(|member| member.warm_for_tick(depth));
+                }
+            }
+        }
+        count
+    }
+
+    /// Shares the time between the group's members, and returns `ended`.
+    fn count_tick(&self, key: usize, started: u64, ended: u64) -> u64 {
+        let members = self.groups.get(key).map_or(&[][..], |(group, _)| &group.members);
+        members.iter().for_each(|member| member.stats.count_tick((ended - started) / members.len() as u64));
+        ended
     }
 
     fn tick(&mut self, key: usize) {
@@ -284,17 +326,23 @@ impl Switch {
     }
 
     /// Visits the next few groups, so that many channels' reports do not leave in one burst.
-    fn sweep(&mut self, now: Micros) {
+    fn sweep(&mut self, now: Micros, stopwatch: &mut impl FnMut() -> u64) {
         let keys = self.groups.capacity();
         let steps = keys.div_ceil(GROUPS_PER_STEP).clamp(1, MAX_SWEEP_STEPS);
         let first = if self.swept < keys { self.swept } else { 0 };
         self.swept = first + keys.div_ceil(steps);
         (self.cx.now, self.next_sweep) = (now, now + SWEEP / steps as Micros);
         for key in first..self.swept {
+            self.groups.get(key + SWEEP_LOOKAHEAD).into_iter().for_each(|(group, _)| group.warm_for_sweep());
+            // This is all the work that a plain bridge does on our clock, so it stands for its tick.
+            let unticked =
+                self.groups.get(key).is_some_and(|(group, booking)| group.is_bridge() && booking.is_none());
+            let started = unticked.then(&mut *stopwatch);
             // Backwards, because the last member takes the place of one that closes.
             for at in (0..self.groups.get(key).map_or(0, |(group, _)| group.members.len())).rev() {
                 self.guarded(|switch| switch.sweep_member(key, at));
             }
+            started.into_iter().for_each(|started| _ = self.count_tick(key, started, stopwatch()));
         }
     }
 

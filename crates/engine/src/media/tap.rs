@@ -5,6 +5,7 @@ use rtpmesh_dsp::power;
 use super::rate::RateMatch;
 use super::{Frame, frame_len};
 use crate::Sides;
+use crate::cache::fetch_room;
 
 /// A frame that never exceeds this (-50 dBFS) holds nothing worth a hole in the other side.
 const QUIET_PEAK: u16 = 100;
@@ -34,6 +35,10 @@ impl Tap {
         let tracks = std::array::from_fn(|_| (RateMatch::default(), vec![0; frame_len(rate)]));
         let frame = vec![0; frame_len(rate) * usize::from(channels)];
         Self { sides, channels, rate, tracks, flowing: [false; 2], frame }
+    }
+
+    pub fn warm(&self) {
+        [&self.tracks[0].1, &self.tracks[1].1, &self.frame].into_iter().for_each(fetch_room);
     }
 
     /// Takes in a moment. False if it holds nothing that calls for a frame.

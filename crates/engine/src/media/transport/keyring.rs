@@ -4,6 +4,8 @@ use rtpmesh_rtp::dtls::Keys;
 use rtpmesh_rtp::srtp::{Opener, Refusal, Sealer};
 use rtpmesh_rtp::{Kind, Micros, SECOND};
 
+use crate::cache::fetch;
+
 /// After a new key, packets under the old one may still be on their way for this long.
 const OVERLAP: Micros = 2 * SECOND;
 /// Contexts kept in case signalling returns to their keys, under which no index may be used twice.
@@ -19,6 +21,14 @@ pub struct Keyring {
 }
 
 impl Keyring {
+    pub fn warm(&self, sending: bool) {
+        match &self.current {
+            Some((sealer, _)) if sending => fetch(sealer),
+            Some((_, opener)) => fetch(opener),
+            None => {}
+        }
+    }
+
     pub fn sealer(&mut self) -> Option<&mut Sealer> {
         self.current.as_mut().map(|(sealer, _)| sealer)
     }

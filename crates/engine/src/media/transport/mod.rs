@@ -40,6 +40,10 @@ impl Transport {
         Self { path: Path::new(credentials), security, insists, keyring, dtls, handshake, early, announced }
     }
 
+    pub fn warm(&self, depth: u8, sending: bool) {
+        self.keyring.iter().filter(|_| depth == 0).for_each(|keyring| keyring.warm(sending));
+    }
+
     pub fn is_plain(&self) -> bool {
         self.security == Security::Plain && !self.insists
     }
