@@ -1,6 +1,6 @@
 // Runs test/interface on local channels with each I/O back end, and on remote ones over TCP and WebSocket;
 // then test/cluster. The tests mostly wait, so several files run at once, each in a process that claims its
-// own block of ports.
+// own block of ports and has its own steady clock (test/support/steady-clock.c).
 //
 //   node scripts/node-tests.mjs [part of a file name ...]
 //
@@ -13,6 +13,8 @@ import { readdirSync } from "node:fs";
 import { createRequire } from "node:module";
 import path from "node:path";
 import { fileURLToPath } from "node:url";
+
+import { HAS_STEADY_CLOCK, buildSteadyClock, spawnSteady } from "../test/support/steady-clock.js";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const MOCHA = createRequire(import.meta.url).resolve("mocha/bin/mocha.js");
@@ -80,25 +82,32 @@ function runsOn(file, { kind }) {
 
 const nameOf = ({ kind, io }) => `${kind}/${io}`;
 
-async function runFile({ file, mode }) {
+function spawnTimed(program, args, options) {
+  if (HAS_STEADY_CLOCK) return spawnSteady(program, args, options);
+  return { child: spawn(program, args, options), lostMs: () => 0 };
+}
+
+async function runFile({ file, mode }, lane) {
   const started = performance.now();
-  const child = spawn(process.execPath, [MOCHA, file], {
+  const { child, lostMs } = spawnTimed(process.execPath, [MOCHA, file], {
     cwd: ROOT,
     env: { ...process.env, RTPMESH_TEST_IO: mode.io, RTPMESH_TEST_CHANNELS: mode.kind },
     stdio: ["ignore", "pipe", "pipe"],
-    timeout: FILE_TIMEOUT_MS,
-    killSignal: "SIGKILL",
+    lane,
   });
+  const steadyMs = () => performance.now() - started - lostMs();
+  const watchdog = setInterval(() => steadyMs() > FILE_TIMEOUT_MS && child.kill("SIGKILL"), 1000);
   let output = "";
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (text) => (output += text));
   const [status, signal] = await once(child, "close");
+  clearInterval(watchdog);
 
   const passing = Number(/(\d+) passing/.exec(output)?.[1] ?? 0);
   const ok = status === 0 && passing > 0;
-  const seconds = ((performance.now() - started) / 1000).toFixed(0);
+  const times = `${(steadyMs() / 1000).toFixed(0)} s + ${(lostMs() / 1000).toFixed(1)} s stalled`;
   const outcome = signal ? `ended by ${signal}` : `${passing} passing`;
   const title = `${nameOf(mode).padEnd(14)} ${path.relative("test", file).padEnd(44)}`;
-  console.log(`${ok ? "ok  " : "FAIL"} ${title} ${outcome}, ${seconds} s`);
+  console.log(`${ok ? "ok  " : "FAIL"} ${title} ${outcome}, ${times}`);
   return { file, mode, ok, passing, output };
 }
 
@@ -113,6 +122,8 @@ if (files.length + clusterFiles.length === 0) fail(`No test file matches ${filte
 
 const { backEnds, warning } = chooseBackEnds();
 if (warning) console.error(warning);
+if (HAS_STEADY_CLOCK) buildSteadyClock();
+else console.error("The steady clock needs Linux. On the real clock, a busy machine can fail a test.");
 
 const modes = chooseModes(backEnds);
 const queue = files
@@ -122,9 +133,7 @@ const queue = files
 const results = [];
 await Promise.all(
   Array.from({ length: JOBS }, async (_, job) => {
-    // Starting Node is the one busy part of a file; all at once, it would starve the first tests.
-    await new Promise((resolve) => setTimeout(resolve, 400 * job));
-    while (queue.length > 0) results.push(await runFile(queue.shift()));
+    while (queue.length > 0) results.push(await runFile(queue.shift(), job));
   }),
 );
 

@@ -1,0 +1,53 @@
+// Starts programs on the clock of steady-clock.c.
+
+const { execFileSync, spawn } = require("node:child_process");
+const fs = require("node:fs");
+const path = require("node:path");
+
+const SOURCE = path.join(__dirname, "steady-clock.c");
+const LIBRARY = path.resolve(__dirname, "../../target/steady-clock.so");
+const HAS_STEADY_CLOCK = process.platform === "linux";
+
+function buildSteadyClock() {
+  fs.mkdirSync(path.dirname(LIBRARY), { recursive: true });
+  // Another run may have the library loaded, so it is replaced and not overwritten.
+  const fresh = `${LIBRARY}.${process.pid}`;
+  execFileSync("cc", ["-O2", "-Wall", "-Wextra", "-shared", "-fPIC", "-o", fresh, SOURCE, "-ldl"]);
+  fs.renameSync(fresh, LIBRARY);
+}
+
+function allowedCpus() {
+  const [, list] = /^Cpus_allowed_list:\s*(\S+)/m.exec(fs.readFileSync("/proc/self/status", "utf8"));
+  return list.split(",").flatMap((range) => {
+    const [first, last = first] = range.split("-").map(Number);
+    return Array.from({ length: last - first + 1 }, (_, i) => first + i);
+  });
+}
+
+/**
+ * Spawns a program that shares a new clock with its children. `lostMs()` gives the time for which the clock
+ * has stood still.
+ *
+ * Only main threads hold the clock, so the others must not stall without them. Therefore all run on one CPU,
+ * which `lane` chooses, and their temporary files are in memory.
+ */
+function spawnSteady(program, args, { lane = 0, env = process.env, ...options } = {}) {
+  const directory = fs.mkdtempSync("/dev/shm/rtpmesh-");
+  const page = path.join(directory, "clock");
+  fs.writeFileSync(page, Buffer.alloc(4096));
+  const cpus = allowedCpus();
+  const child = spawn("taskset", ["-c", String(cpus[lane % cpus.length]), program, ...args], {
+    ...options,
+    env: { ...env, LD_PRELOAD: LIBRARY, STEADY_CLOCK_PAGE: page, TMPDIR: directory },
+  });
+
+  const readLostMs = () => Number(fs.readFileSync(page).readBigInt64LE()) / 1e6;
+  let finalLostMs;
+  child.on("close", () => {
+    finalLostMs = readLostMs();
+    fs.rmSync(directory, { recursive: true });
+  });
+  return { child, lostMs: () => finalLostMs ?? readLostMs() };
+}
+
+module.exports = { HAS_STEADY_CLOCK, buildSteadyClock, spawnSteady };
