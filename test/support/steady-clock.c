@@ -1,15 +1,18 @@
 // A clock that stands still while the machine stalls, for a process and its children, by LD_PRELOAD.
 //
-// The main thread of each Node process is a *keeper*: it reads the clock at least every BEAT, and the clock
-// runs no further than SLACK past any keeper's last reading. Real time beyond that is lost to them all.
-// The state is a shared page of zeros, named by STEADY_CLOCK_PAGE. It has no lock, since any process may
-// be stopped or killed at any point.
+// Node's main threads and the engine's workers are *keepers*, known by how they wait. Their waits are cut
+// into beats, with a reading of the clock after each, and the clock runs no further than two beats past any
+// keeper's last reading. Real time beyond that is lost to every thread.
+//
+// The state is in a shared file, at first all zeros, named by STEADY_CLOCK_PAGE. It has no lock, since any
+// process may be stopped or killed at any point.
 
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/futex.h>
+#include <linux/io_uring.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
@@ -30,12 +33,12 @@ typedef int64_t nanos;
 
 #define MS ((nanos)1000000)
 #define SECOND (1000 * MS)
-#define BEAT (4 * MS)
-#define SLACK (8 * MS)
+#define NODE_BEAT (4 * MS)
+#define WORKER_BEAT (10 * MS)
 // A keeper that is silent for so long is stopped or blocked for good, and the clock goes on without it.
 #define PATIENCE (2 * SECOND)
 #define NEVER INT64_MAX
-#define KEEPERS 32
+#define KEEPERS 64
 
 struct keeper {
   _Atomic pid_t pid;     // 0 if the place is free
@@ -51,6 +54,8 @@ static struct page {
 } *page;
 
 static _Thread_local struct keeper *self;
+static _Thread_local nanos beat = 3600 * SECOND;
+static pthread_key_t on_thread_exit;
 
 // The function that ours hides. Found on first use, since other libraries' constructors may run before ours.
 #define REAL(name)                                          \
@@ -116,16 +121,26 @@ static nanos steady_now(clockid_t clock) {
   nanos now = raise_to(&page->latest, real - page->lost);
   if (self) {
     self->seen_at = real;
-    self->limit = now + SLACK;
+    self->limit = now + 2 * beat;
   }
   return clock == CLOCK_REALTIME ? now + page->epoch : now;
 }
 
-static void become_keeper(void) {
+static void become_keeper(nanos new_beat) {
   for (struct keeper *keeper = page->keepers; !self && keeper < page->keepers + KEEPERS; keeper++) {
     pid_t vacant = 0;
-    if (atomic_compare_exchange_strong(&keeper->pid, &vacant, getpid())) self = keeper;
+    if (!atomic_compare_exchange_strong(&keeper->pid, &vacant, getpid())) continue;
+    self = keeper;
+    beat = new_beat;
+    pthread_setspecific(on_thread_exit, keeper);
   }
+}
+
+static void resign(void *place) {
+  struct keeper *keeper = place;
+  self = NULL;
+  keeper->limit = 0;
+  keeper->pid = 0;
 }
 
 __attribute__((constructor)) static void join(void) {
@@ -138,8 +153,9 @@ __attribute__((constructor)) static void join(void) {
     _exit(1);
   }
   close(file);
-  nanos unset = 0;
-  atomic_compare_exchange_strong(&shared->epoch, &unset, real_now(CLOCK_REALTIME) - real_now(CLOCK_MONOTONIC));
+  pthread_key_create(&on_thread_exit, resign);
+  nanos unset = 0, epoch = real_now(CLOCK_REALTIME) - real_now(CLOCK_MONOTONIC);
+  atomic_compare_exchange_strong(&shared->epoch, &unset, epoch);
   page = shared;
 }
 
@@ -169,7 +185,7 @@ int gettimeofday(struct timeval *restrict time, void *restrict zone) {
 
 static struct timespec next_wake(clockid_t clock, const struct timespec *deadline) {
   nanos left = to_nanos(deadline) - steady_now(clock);
-  return to_timespec(real_now(clock) + (left < 0 ? 0 : least(left, self ? BEAT : 3600 * SECOND)));
+  return to_timespec(real_now(clock) + (left < 0 ? 0 : least(left, beat)));
 }
 
 static bool has_come(clockid_t clock, const struct timespec *deadline) {
@@ -178,23 +194,29 @@ static bool has_come(clockid_t clock, const struct timespec *deadline) {
 
 // libuv's event loops wait here, that of spawnSync too.
 int epoll_pwait(int epoll, struct epoll_event *events, int capacity, int timeout_ms, const sigset_t *mask) {
-  if (page && !self && syscall(SYS_gettid) == getpid()) become_keeper();
+  if (page && !self && syscall(SYS_gettid) == getpid()) become_keeper(NODE_BEAT);
   if (!self) return REAL(epoll_pwait)(epoll, events, capacity, timeout_ms, mask);
   nanos now = steady_now(CLOCK_MONOTONIC);
   nanos deadline = timeout_ms < 0 ? NEVER : now + timeout_ms * MS;
   int ready;
   do {
-    ready = REAL(epoll_pwait)(epoll, events, capacity, (least(deadline - now, BEAT) + MS - 1) / MS, mask);
+    ready = REAL(epoll_pwait)(epoll, events, capacity, (least(deadline - now, beat) + MS - 1) / MS, mask);
   } while (ready == 0 && (now = steady_now(CLOCK_MONOTONIC)) < deadline);
   return ready;
 }
 
-int pthread_cond_timedwait(pthread_cond_t *condition, pthread_mutex_t *mutex, const struct timespec *deadline) {
-  if (!page) return REAL(pthread_cond_timedwait)(condition, mutex, deadline);
+// The portable back end waits here.
+int epoll_wait(int epoll, struct epoll_event *events, int capacity, int timeout_ms) {
+  if (page) become_keeper(WORKER_BEAT);
+  return epoll_pwait(epoll, events, capacity, timeout_ms, NULL);
+}
+
+int pthread_cond_timedwait(pthread_cond_t *cond, pthread_mutex_t *mutex, const struct timespec *deadline) {
+  if (!page) return REAL(pthread_cond_timedwait)(cond, mutex, deadline);
   // A condition does not say which clock it uses, but the two are decades apart.
   clockid_t clock = to_nanos(deadline) > page->epoch ? CLOCK_REALTIME : CLOCK_MONOTONIC;
   struct timespec wake = next_wake(clock, deadline);
-  int error = REAL(pthread_cond_timedwait)(condition, mutex, &wake);
+  int error = REAL(pthread_cond_timedwait)(cond, mutex, &wake);
   // Callers must allow for spurious wake-ups.
   return error == ETIMEDOUT && !has_come(clock, deadline) ? 0 : error;
 }
@@ -217,7 +239,31 @@ int clock_nanosleep(clockid_t clock, int flags, const struct timespec *time, str
   }
 }
 
-// Rust's standard library waits through syscall(SYS_futex), with an absolute deadline.
+// Rust's standard library waits here.
+static long futex_wait(const long a[6]) {
+  const struct timespec *deadline = (const struct timespec *)a[3];
+  clockid_t clock = a[1] & FUTEX_CLOCK_REALTIME ? CLOCK_REALTIME : CLOCK_MONOTONIC;
+  for (;;) {
+    struct timespec wake = next_wake(clock, deadline);
+    long result = REAL(syscall)(SYS_futex, a[0], a[1], a[2], &wake, a[4], a[5]);
+    if (result == 0 || errno != ETIMEDOUT || has_come(clock, deadline)) return result;
+  }
+}
+
+// The io_uring back end waits here.
+static long uring_wait(const long a[6]) {
+  become_keeper(WORKER_BEAT);
+  struct io_uring_getevents_arg options = *(const struct io_uring_getevents_arg *)a[4];
+  nanos now = steady_now(CLOCK_MONOTONIC);
+  nanos deadline = options.ts ? now + to_nanos((const struct timespec *)options.ts) : NEVER;
+  for (;;) {
+    struct timespec timeout = to_timespec(least(deadline - now, beat));
+    options.ts = (uintptr_t)&timeout;
+    long result = REAL(syscall)(SYS_io_uring_enter, a[0], a[1], a[2], a[3], &options, a[5]);
+    if (result >= 0 || errno != ETIME || (now = steady_now(CLOCK_MONOTONIC)) >= deadline) return result;
+  }
+}
+
 long syscall(long number, ...) {
   long a[6];
   va_list list;
@@ -225,13 +271,9 @@ long syscall(long number, ...) {
   for (int i = 0; i < 6; i++) a[i] = va_arg(list, long);
   va_end(list);
 
-  bool has_deadline = number == SYS_futex && ((int)a[1] & FUTEX_CMD_MASK) == FUTEX_WAIT_BITSET && a[3];
-  if (!page || !has_deadline) return REAL(syscall)(number, a[0], a[1], a[2], a[3], a[4], a[5]);
-  const struct timespec *deadline = (const struct timespec *)a[3];
-  clockid_t clock = a[1] & FUTEX_CLOCK_REALTIME ? CLOCK_REALTIME : CLOCK_MONOTONIC;
-  for (;;) {
-    struct timespec wake = next_wake(clock, deadline);
-    long result = REAL(syscall)(number, a[0], a[1], a[2], &wake, a[4], a[5]);
-    if (result == 0 || errno != ETIMEDOUT || has_come(clock, deadline)) return result;
+  if (page && number == SYS_futex && ((int)a[1] & FUTEX_CMD_MASK) == FUTEX_WAIT_BITSET && a[3]) {
+    return futex_wait(a);
   }
+  if (page && number == SYS_io_uring_enter && (a[3] & IORING_ENTER_EXT_ARG)) return uring_wait(a);
+  return REAL(syscall)(number, a[0], a[1], a[2], a[3], a[4], a[5]);
 }

@@ -28,8 +28,8 @@ function allowedCpus() {
  * Spawns a program that shares a new clock with its children. `lostMs()` gives the time for which the clock
  * has stood still.
  *
- * Only main threads hold the clock, so the others must not stall without them. Therefore all run on one CPU,
- * which `lane` chooses, and their temporary files are in memory.
+ * The engine's event and file threads do not hold the clock, nor does ffmpeg. So that they do not stall alone,
+ * everything runs on one CPU, which `lane` chooses, and temporary files are in memory.
  */
 function spawnSteady(program, args, { lane = 0, env = process.env, ...options } = {}) {
   const directory = fs.mkdtempSync("/dev/shm/rtpmesh-");
