@@ -4,7 +4,7 @@ const { projectrtp } = require("rtpmesh");
 const { silence } = require("../../examples/phone");
 const { noise } = require("../support/audio");
 const { describeTogether } = require("../support/engine");
-const { openBridge, openChannel, openLeg } = require("../support/leg");
+const { mix, openChannel, openLeg } = require("../support/leg");
 const { isBound, portRanges } = require("../support/ports");
 const { record } = require("../support/recording");
 const { expectClose } = require("../support/remote");
@@ -55,8 +55,10 @@ describeTogether("the idle timeout", 40_000, {
   },
 
   async "closes a mixed channel as idle, with every event, and leaves its partner"() {
-    const [quiet, talker] = await openBridge();
+    const talker = await openLeg();
+    const quiet = await openLeg();
     const opened = performance.now();
+    await mix(quiet, talker);
     talker.peer.talk(silence);
     const recording = await record(quiet);
     await expectIdleClose(quiet, opened, "idle");
