@@ -1,8 +1,8 @@
-// Runs test/interface on local channels with each I/O back end, and on remote ones over TCP and WebSocket;
-// then test/cluster. The tests mostly wait, so several files run at once, each in a process that claims its
-// own block of ports and has its own steady clock (test/support/steady-clock.c).
+// Runs test/cluster, and test/interface on local channels with each I/O back end and on remote ones over TCP
+// and WebSocket; or, with --interop, test/interop. The tests mostly wait, so several files run at once, each
+// in a process with its own block of ports and its own steady clock (test/support/steady-clock.c).
 //
-//   node scripts/node-tests.mjs [part of a file name ...]
+//   node scripts/node-tests.mjs [--interop] [part of a file name ...]
 //
 // RTPMESH_TEST_IO=uring|portable picks one back end, and RTPMESH_TEST_CHANNELS=local|tcp|ws one kind of
 // channel. RTPMESH_TEST_JOBS sets how many files run at once.
@@ -13,13 +13,15 @@ import { readdirSync } from "node:fs";
 import { createRequire } from "node:module";
 import path from "node:path";
 import { fileURLToPath } from "node:url";
+import { parseArgs } from "node:util";
 
 import { HAS_STEADY_CLOCK, buildSteadyClock, spawnSteady } from "../test/support/steady-clock.js";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const MOCHA = createRequire(import.meta.url).resolve("mocha/bin/mocha.js");
-const JOBS = Number(process.env.RTPMESH_TEST_JOBS ?? 6);
-/** Far beyond the slowest file; it ends a process that hangs where mocha's own timeouts cannot fire. */
+/** Two runs at once must fit into the 22 blocks of test/support/ports.js. */
+const JOBS = Number(process.env.RTPMESH_TEST_JOBS ?? 10);
+/** On the file's own clock. It ends a process that hangs where mocha's timeouts cannot fire. */
 const FILE_TIMEOUT_MS = 180_000;
 
 const KINDS = ["local", "tcp", "ws"];
@@ -31,6 +33,12 @@ const LOCAL_ONLY = {
   package: "is about the package, and opens no channel here",
   ports: "is about this process's port pool and descriptors",
 };
+
+/**
+ * The interop files that get the steady clock, by the start of their names. The rest run afterwards in one
+ * plain mocha, on the real clock and every CPU, as compilers, browsers and other servers need.
+ */
+const STEADY_INTEROP = ["ffmpeg-", "formats", "g722", "phone", "wav-tools"];
 
 function fail(message) {
   console.error(message);
@@ -76,8 +84,10 @@ function chooseModes(backEnds) {
   ].filter(({ kind }) => !only || kind === only);
 }
 
+const isAmong = (file, names) => names.some((name) => path.basename(file).startsWith(name));
+
 function runsOn(file, { kind }) {
-  return kind === "local" || !Object.keys(LOCAL_ONLY).some((name) => path.basename(file).startsWith(name));
+  return kind === "local" || !isAmong(file, Object.keys(LOCAL_ONLY));
 }
 
 const nameOf = ({ kind, io }) => `${kind}/${io}`;
@@ -111,25 +121,50 @@ async function runFile({ file, mode }, lane) {
   return { file, mode, ok, passing, output };
 }
 
-const filters = process.argv.slice(2);
-const [files, clusterFiles] = ["test/interface", "test/cluster"].map((suite) => {
+function filesOf(suite, filters) {
   return readdirSync(path.join(ROOT, suite), { recursive: true })
     .map((file) => path.join(suite, file))
     .filter((file) => file.endsWith(".test.js"))
     .filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)));
-});
-if (files.length + clusterFiles.length === 0) fail(`No test file matches ${filters.join(", ")}`);
+}
 
+function planNodeTests(filters, backEnds) {
+  const modes = chooseModes(backEnds);
+  const mode = { kind: "local", io: backEnds[0] };
+  // The cluster's files are the longest, and would leave most jobs idle if they came last.
+  const queue = [
+    ...filesOf("test/cluster", filters).map((file) => ({ file, mode })),
+    ...filesOf("test/interface", filters).flatMap((file) => modes.map((mode) => ({ file, mode }))),
+  ];
+  return { modes, queue: queue.filter(({ file, mode }) => runsOn(file, mode)), plainFiles: [] };
+}
+
+function planInterop(filters, backEnds) {
+  const mode = { kind: "local", io: backEnds[0] };
+  const files = filesOf("test/interop", filters);
+  return {
+    modes: [mode],
+    queue: files.filter((file) => isAmong(file, STEADY_INTEROP)).map((file) => ({ file, mode })),
+    plainFiles: files.filter((file) => !isAmong(file, STEADY_INTEROP)),
+  };
+}
+
+function passesOnRealClock(files) {
+  return spawnSync(process.execPath, [MOCHA, ...files], { cwd: ROOT, stdio: "inherit" }).status === 0;
+}
+
+const { values, positionals: filters } = parseArgs({
+  options: { interop: { type: "boolean" } },
+  allowPositionals: true,
+});
 const { backEnds, warning } = chooseBackEnds();
 if (warning) console.error(warning);
 if (HAS_STEADY_CLOCK) buildSteadyClock();
 else console.error("The steady clock needs Linux. On the real clock, a busy machine can fail a test.");
 
-const modes = chooseModes(backEnds);
-const queue = files
-  .flatMap((file) => modes.map((mode) => ({ file, mode })))
-  .filter(({ file, mode }) => runsOn(file, mode))
-  .concat(clusterFiles.map((file) => ({ file, mode: { kind: "local", io: backEnds[0] } })));
+const { modes, queue, plainFiles } = (values.interop ? planInterop : planNodeTests)(filters, backEnds);
+if (queue.length + plainFiles.length === 0) fail(`No test file matches ${filters.join(", ")}`);
+
 const results = [];
 await Promise.all(
   Array.from({ length: JOBS }, async (_, job) => {
@@ -144,4 +179,5 @@ for (const { file, mode, output } of failures) {
 const passing = results.reduce((sum, result) => sum + result.passing, 0);
 console.log(`\n${passing} passing on ${modes.map(nameOf).join(", ")}; ${failures.length} files failing`);
 if (warning) console.error(warning);
-process.exitCode = failures.length > 0 || results.length === 0 ? 1 : 0;
+const plainFailed = plainFiles.length > 0 && !passesOnRealClock(plainFiles);
+process.exitCode = failures.length > 0 || plainFailed ? 1 : 0;
