@@ -113,9 +113,21 @@ describe("a conference", () => {
     const stallMs = packets.worstStallMs(listener.peer.audio);
     const levels = split(heard, 160).map((frame) => toneLevel(frame, 8000, 400) / LEVEL);
     expect(levels.filter((level) => level < 0.5).length, "faint frames").to.be.at.most(stallMs / 20 + 1);
-    expect((await talker.counted()).in.concealed).to.be.at.least(10);
     await listener.peer.listen(600);
     expect(distinct(await listener.peer.listen(100))).to.deep.equal([0]);
+  });
+
+  it("counts the frames that it conceals for packets known to be lost", async () => {
+    const [talker] = await openConference(PCMU, PCMU, PCMU);
+    const made = talker.peer.packetize(sine(400, 1500));
+    const pacer = new Pacer();
+    for (let i = 0; i < made.length; i += 5) {
+      // A loss is counted only if the next packet is there by its turn, so that one is sent early.
+      await talker.peer.pace(made.slice(i, i + 2), 20, pacer);
+      talker.peer.send([made[i + 2], made[i + 4]]);
+      await pacer.wait(60);
+    }
+    expect((await talker.counted()).in.concealed).to.be.within(10, 15);
   });
 
   it("deepens its buffer for a member with jitter", async () => {
