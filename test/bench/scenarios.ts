@@ -4,8 +4,8 @@ export const PAYLOAD_TYPES = { pcmu: 0, pcma: 8, g722: 9, opus: 96 } as const;
 export type Codec = keyof typeof PAYLOAD_TYPES;
 
 /**
- * Both programs encode mono at 48 kHz with a variable bitrate. The rest is what rtpengine 10.5 asks of
- * libopus through FFmpeg; only its bitrate can be chosen.
+ * Both programs encode mono with a variable bitrate. The rest is what rtpengine 10.5 asks of libopus through
+ * FFmpeg; only its bitrate can be chosen. It raises PCMU to 48 kHz first, and we do not.
  */
 export const OPUS = { bitrate: 32_000, complexity: 10, fec: false } as const;
 

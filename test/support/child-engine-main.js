@@ -14,6 +14,7 @@ async function open(params) {
 
 function call({ uuid, method, args }) {
   if (method === "openchannel") return open(...args);
+  if (method === "block") return Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ...args);
   const target = channels.get(uuid) ?? projectrtp;
   return target[method](...args.map((argument) => channels.get(argument?.uuid) ?? argument));
 }

@@ -38,6 +38,11 @@ class ChildEngine {
     return this.#call(undefined, "stats", []);
   }
 
+  /** Resolves when its event loop runs again. */
+  block(ms) {
+    return this.#call(undefined, "block", [ms]);
+  }
+
   async openchannel(params, listener) {
     const { uuid, local } = await this.#call(undefined, "openchannel", [params]);
     const channel = { uuid, local, em: new EventEmitter(), toJSON: () => ({ uuid }) };

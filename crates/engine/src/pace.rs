@@ -4,9 +4,9 @@
 use rtpmesh_rtp::{Micros, TICK};
 
 /// Passes in a tick. Being a whole number, it delays each packet of a steady stream alike, and adds no jitter.
-const WHILE_FORWARDING: Micros = 12;
+const WHILE_FORWARDING: Micros = 10;
 /// With nothing being forwarded, only the jitter buffers wait.
-const OTHERWISE: Micros = 5;
+const OTHERWISE: Micros = 4;
 /// With this many packets in a pass, ticks wait for the next one instead of waking the worker themselves.
 const BUSY: usize = 12;
 
@@ -35,7 +35,7 @@ mod tests {
 
     #[test]
     fn passes_fall_at_the_same_places_in_every_tick() {
-        for (forwarded, count) in [(true, 12), (false, 5)] {
+        for (forwarded, count) in [(true, 10), (false, 4)] {
             let times = wakes(BUSY, forwarded, |now| now + 1);
             assert_eq!(times.len(), 2 * count);
             assert!((0..count).all(|at| times[at] + TICK == times[at + count]));

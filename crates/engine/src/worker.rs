@@ -95,6 +95,7 @@ impl WorkerHandle {
             Err(cause) => drop(report.send(Err(Error::Backend { backend, cause }))),
             Ok(io) => {
                 drop(report.send(Ok(())));
+                io::ask_to_wake_promptly();
                 Worker::new(io, origin, receiver, outlets).run(&shared);
             }
         };

@@ -49,8 +49,8 @@ async function shakeHand(channel: Channel, { local }: Channel, mode: "active" | 
 }
 
 const tasks: Tasks = {
-  start({ io }) {
-    projectrtp.run({ workers: 1, io, bind: HOST, ports: PORTS });
+  start({ io, workers }) {
+    projectrtp.run({ workers, io, bind: HOST, ports: PORTS });
     return Promise.resolve({ io: String(projectrtp.stats().io) });
   },
 
@@ -95,6 +95,11 @@ const tasks: Tasks = {
   memory() {
     collectGarbage();
     return Promise.resolve({ rss: process.memoryUsage.rss(), channels: projectrtp.stats().channel.current });
+  },
+
+  block({ ms }) {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+    return Promise.resolve({});
   },
 
   async openPairs(request) {

@@ -4,5 +4,6 @@ import { handshakes } from "./handshakes";
 import { idle } from "./idle";
 import { memory } from "./memory";
 import type { Study } from "./study";
+import { threads } from "./threads";
 
-export const STUDIES: readonly Study[] = [handshakes, capacity, idle, memory, ...CLUSTER_STUDIES];
+export const STUDIES: readonly Study[] = [handshakes, threads, capacity, idle, memory, ...CLUSTER_STUDIES];

@@ -5,6 +5,7 @@
 
 mod address;
 mod portable;
+mod scheduling;
 #[cfg(target_os = "linux")]
 mod uring;
 
@@ -12,6 +13,8 @@ use std::io;
 use std::os::fd::RawFd;
 use std::os::unix::net::UnixDatagram;
 use std::time::Duration;
+
+pub(crate) use scheduling::ask_to_wake_promptly;
 
 use crate::datagrams::Datagrams;
 

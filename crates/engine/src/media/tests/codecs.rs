@@ -32,6 +32,33 @@ fn assert_even_packets(phone: &Phone, ms: u32, context: &str) {
 }
 
 #[test]
+fn calls_whose_g722_is_coded_together_sound_as_each_does_alone() {
+    // Each has its own pitch, a burst, and a loss.
+    let run = |calls: std::ops::Range<usize>| {
+        let mut rig = Rig::new(&[Pcmu, G722].repeat(calls.len()));
+        for (at, call) in calls.enumerate() {
+            rig.mix(2 * at, 2 * at + 1);
+            for (phone, tick) in
+                [2 * at, 2 * at + 1].into_iter().flat_map(|phone| (0..30).map(move |tick| (phone, tick)))
+            {
+                let packet = rig.phones[phone].tone(300.0 + 50.0 * call as f64, TICK);
+                if tick != 20 + call as i64 % 5 {
+                    rig.post(phone, tick.max(call as i64) * TICK, packet);
+                }
+            }
+        }
+        rig.run_until(SECOND);
+        let stream = |phone: &Phone| {
+            phone.received.iter().map(|packet| (packet.header.sequence, packet.payload.clone())).collect()
+        };
+        rig.phones.iter().map(stream).collect::<Vec<Vec<_>>>()
+    };
+    let together = run(0..13);
+    assert!(together.iter().all(|stream| stream.len() == 29));
+    assert_eq!(together, (0..13).flat_map(|call| run(call..call + 1)).collect::<Vec<_>>());
+}
+
+#[test]
 fn a_bridge_carries_every_codec_and_packet_time_to_every_other() {
     for (from, to) in CODECS.into_iter().flat_map(|from| CODECS.map(|to| (from, to))) {
         for (inbound, outbound) in [(20, 20), (10, 60), (60, 10), (30, 40), (40, 50)] {

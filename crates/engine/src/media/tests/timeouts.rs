@@ -3,7 +3,7 @@ use rtpmesh_rtp::{Micros, SECOND, TICK};
 
 use super::rig::{Rig, remote};
 use crate::command::Command;
-use crate::{Direction, Event, PlayEnd};
+use crate::{Direction, Event, PlayEnd, Settings};
 
 const HOUR: Micros = 3600 * SECOND;
 
@@ -17,6 +17,17 @@ fn assert_closes_at(rig: &mut Rig, when: Micros, reason: &str) {
 
 fn hold(rig: &mut Rig, held: bool) {
     rig.apply(0, Command::Direction(Direction { send: true, recv: !held }));
+}
+
+#[test]
+fn a_hold_that_listens_has_two_hours_and_passes_its_music_on() {
+    let mut rig = Rig::mixed(&[Pcmu, Pcmu]);
+    (0..2).for_each(|phone| {
+        rig.apply(phone, Command::Configure(Settings { hold: true, ..Settings::default() }))
+    });
+    rig.talk(0, 400.0, 60 * SECOND, SECOND);
+    assert_closes_at(&mut rig, 2 * HOUR, "idle");
+    assert_eq!(rig.phones[1].received.len(), 50);
 }
 
 #[test]
