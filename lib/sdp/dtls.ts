@@ -4,7 +4,7 @@ import { randomBytes } from "node:crypto";
 
 import { unacceptable } from "./error.js";
 import { words } from "./line.js";
-import type { Path } from "./path.js";
+import { endpointOf, mayBeHidden, type Path } from "./path.js";
 import type { Stream } from "./stream.js";
 
 type Role = "active" | "passive";
@@ -33,8 +33,11 @@ export function newTlsId(): string {
   return randomBytes(16).toString("hex");
 }
 
-export function answerDtls(stream: Stream, path: Path, preferred: Role, current?: Dtls): Dtls {
-  return agree(stream, path, current, { absent: "active", free: preferred });
+export function answerDtls(stream: Stream, path: Path, preferred?: Role, current?: Dtls): Dtls {
+  return agree(stream, path, current, {
+    absent: "active",
+    free: preferred ?? (mayBeHidden(path) ? "passive" : "active"),
+  });
 }
 
 export function acceptDtls(stream: Stream, path: Path, ourId: string, current?: Dtls): Dtls {
@@ -57,7 +60,7 @@ function agree(
   if (forced === undefined && setup !== "actpass")
     throw unacceptable("a=setup is not active, passive or actpass");
   const theirId = stream.first("tls-id") || undefined;
-  const endpoint = path.reachable && !path.checked ? `${path.address} ${path.port}` : undefined;
+  const endpoint = endpointOf(path);
 
   if (current !== undefined) {
     const sameCertificate = fingerprints.some(({ hash }) => hash === current.fingerprint.hash);

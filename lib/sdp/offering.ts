@@ -5,6 +5,7 @@ import { agreeDirection } from "./direction.js";
 import { unacceptable } from "./error.js";
 import { numbered, readFormats, remember } from "./formats.js";
 import { type Credentials, newCredentials, readPath } from "./path.js";
+import { rekeyed } from "./sdes.js";
 import type { Sdp } from "./sdp.js";
 import { acceptSecurity, firstProtection, protectionOf } from "./security.js";
 import { Stream } from "./stream.js";
@@ -32,7 +33,10 @@ export function makeOffer(options: OfferOptions, context: Context): Description 
       layout,
       ptime: audio.ilbcmode ? audio.ptime : (settings.ptime ?? audio.ptime),
       rtcpmux: path.rtcpmux,
-      protection: protectionOf(security, "offer"),
+      protection: protectionOf(
+        options.rekey && security.kind === "sdes" ? { ...security, ours: rekeyed(security.ours) } : security,
+        "offer",
+      ),
       ice: path.ice && (options.icerestart ? renewed(context) : credentials),
     };
   }
@@ -49,7 +53,8 @@ export function makeOffer(options: OfferOptions, context: Context): Description 
   };
 }
 
-export function acceptAnswer(answer: Sdp, offer: Description, context: Context): Terms {
+/** `again` if the offer has been answered before. */
+export function acceptAnswer(answer: Sdp, offer: Description, context: Context, again: boolean): Terms {
   const { settings, current } = context;
   const { layout } = offer;
   // Some devices leave out the lines that they refuse.
@@ -62,7 +67,9 @@ export function acceptAnswer(answer: Sdp, offer: Description, context: Context):
   if (stream.port === 0) throw unacceptable("the answer refuses the audio");
 
   const path = readPath(stream, { ice: offer.ice !== undefined, rtcpmux: offer.rtcpmux });
-  const security = acceptSecurity(stream, path, offer.protection, current?.security);
+  // Two forks at one gateway can share a certificate, but not their keys.
+  const forked = again && path.ice?.ufrag !== current?.path.ice?.ufrag;
+  const security = acceptSecurity(stream, path, offer.protection, forked ? undefined : current?.security);
   const audio = acceptAudio(stream, readFormats(media, offer.formats), settings, offer.formats);
   return {
     layout: { ...layout, bundled: layout.bundled && stream.bundled },

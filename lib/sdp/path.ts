@@ -33,6 +33,11 @@ const NOT_UNICAST = new BlockList();
 NOT_UNICAST.addSubnet("224.0.0.0", 4);
 NOT_UNICAST.addAddress("255.255.255.255");
 NOT_UNICAST.addSubnet("ff00::", 8, "ipv6");
+const PRIVATE = new BlockList();
+PRIVATE.addSubnet("10.0.0.0", 8);
+PRIVATE.addSubnet("100.64.0.0", 10);
+PRIVATE.addSubnet("172.16.0.0", 12);
+PRIVATE.addSubnet("192.168.0.0", 16);
 
 /** `allowed` is what our offer had, when `stream` is its answer. */
 export function readPath(stream: Stream, allowed = { ice: true, rtcpmux: true }): Path {
@@ -63,6 +68,16 @@ export function readPath(stream: Stream, allowed = { ice: true, rtcpmux: true })
     mismatch,
     reachable: checked || !isUnspecified(address),
   };
+}
+
+/** The peer's address and port, where no ICE check decides them. */
+export function endpointOf({ reachable, checked, address, port }: Path): string | undefined {
+  return reachable && !checked ? `${address} ${port}` : undefined;
+}
+
+/** Whether the peer may be behind NAT with no ICE to find it, so that it has to speak first. */
+export function mayBeHidden({ checked, address }: Path): boolean {
+  return !checked && PRIVATE.check(address, family(address));
 }
 
 export function newCredentials(): Credentials {

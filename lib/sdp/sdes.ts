@@ -5,6 +5,7 @@ import { randomBytes } from "node:crypto";
 import type { SrtpKey, SrtpSuite } from "../channel/security-types.js";
 import { unacceptable } from "./error.js";
 import { words } from "./line.js";
+import { endpointOf, type Path } from "./path.js";
 import type { Settings } from "./settings.js";
 import type { Stream } from "./stream.js";
 
@@ -16,6 +17,7 @@ export interface Sdes {
   kind: "sdes";
   ours: Crypto;
   theirs: SrtpKey;
+  endpoint?: string;
 }
 
 /** The length of master key and salt together. */
@@ -41,25 +43,35 @@ export function offerSdes({ suites, ranked }: Settings): Crypto[] {
   return offered.map((suite, i) => ({ tag: String(i + 1), suite, key: newKey(suite) }));
 }
 
-/** Our key stays while its suite is offered: many devices do not notice a new one. */
-export function answerSdes(stream: Stream, { suites, ranked }: Settings, current?: Sdes): Sdes {
+/**
+ * Our key stays while its suite is offered: many devices do not notice a new one. But a new key from a new
+ * address is a new party, who starts counting rollovers at 0, and the old one must not be able to listen.
+ */
+export function answerSdes(stream: Stream, path: Path, { suites, ranked }: Settings, current?: Sdes): Sdes {
   const rank = ({ suite }: Crypto): number =>
     suite === current?.ours.suite ? -1 : ranked.suites ? suites.indexOf(suite) : 0;
   const usable = readCrypto(stream).filter(({ suite }) => suites.includes(suite));
   const [theirs] = usable.sort((a, b) => rank(a) - rank(b));
   if (theirs === undefined)
     throw unacceptable("no a=crypto line has a suite, key and parameters that we can use");
-  const key = theirs.suite === current?.ours.suite ? current.ours.key : newKey(theirs.suite);
-  return pair({ ...theirs, key }, theirs);
+  const endpoint = endpointOf(path) ?? current?.endpoint;
+  const transferred = theirs.key !== current?.theirs.key && endpoint !== (current?.endpoint ?? endpoint);
+  const ours = { ...theirs, key: current?.ours.key ?? "" };
+  const kept = theirs.suite === current?.ours.suite && !transferred;
+  return { ...pair(kept ? ours : rekeyed(ours), theirs), endpoint };
 }
 
-export function acceptSdes(stream: Stream, offered: readonly Crypto[]): Sdes {
+export function acceptSdes(stream: Stream, path: Path, offered: readonly Crypto[]): Sdes {
   for (const theirs of readCrypto(stream)) {
     // Each suite is offered once, so a device that renumbers the tag is still understood.
     const ours = offered.find(({ suite }) => suite === theirs.suite);
-    if (ours !== undefined) return pair(ours, theirs);
+    if (ours !== undefined) return { ...pair(ours, theirs), endpoint: endpointOf(path) };
   }
   throw unacceptable("the answer has no usable a=crypto line for a suite that we offered");
+}
+
+export function rekeyed(crypto: Crypto): Crypto {
+  return { ...crypto, key: newKey(crypto.suite) };
 }
 
 export function cryptoText({ tag, suite, key }: Crypto): string {

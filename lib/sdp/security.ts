@@ -27,7 +27,7 @@ export function answerSecurity(stream: Stream, path: Path, settings: Settings, c
     answerDtls(stream, path, settings.setup, current?.kind === "dtls" ? current : undefined);
   const sdes = (): Sdes => {
     if (settings.plainNode) throw unacceptable(`SDES is not possible: ${PLAIN_NODE}`);
-    return answerSdes(stream, settings, current?.kind === "sdes" ? current : undefined);
+    return answerSdes(stream, path, settings, current?.kind === "sdes" ? current : undefined);
   };
   if (DTLS.test(protocol) && (path.checked || protocol.startsWith("UDP"))) return dtls();
   if (!PLAIN.test(protocol) && !SRTP.test(protocol)) throw unacceptable("the audio is not RTP over UDP");
@@ -65,7 +65,7 @@ export function acceptSecurity(
   if (!stream.has("crypto") && !stream.has("fingerprint")) {
     throw unacceptable("the answer is plain RTP, and this call must be encrypted");
   }
-  if (offered.kind === "sdes") return acceptSdes(stream, offered.crypto);
+  if (offered.kind === "sdes") return acceptSdes(stream, path, offered.crypto);
   return acceptDtls(stream, path, offered.id ?? newTlsId(), current?.kind === "dtls" ? current : undefined);
 }
 

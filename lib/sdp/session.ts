@@ -64,7 +64,9 @@ export class MediaSession {
   /** Takes an answer to our latest offer, and sets the channel to match. */
   accept(answer: string): void {
     if (this.#offer === undefined) throw new Error("there is no offer of ours to accept an answer to");
-    this.#apply(acceptAnswer(Sdp.parse(answer), this.#offer.description, this.#context));
+    this.#apply(
+      acceptAnswer(Sdp.parse(answer), this.#offer.description, this.#context, this.#offer.answered),
+    );
     this.#offer.answered = true;
   }
 

@@ -18,7 +18,7 @@ export interface Settings {
   ranked: { codecs: boolean; suites: boolean };
   profile: MediaProfile;
   secure: boolean;
-  setup: "active" | "passive";
+  setup?: "active" | "passive";
   ptime?: number;
   opus: OpusOptions;
   comfortnoise: boolean;
@@ -49,7 +49,7 @@ export function checkSettings(value: unknown, local: LocalDescription): Settings
     ranked: { codecs: codecs !== undefined, suites: suites !== undefined },
     profile: profileOf(options, { secure, plainNode }) ?? (secure ? "sdes" : "rtp"),
     secure,
-    setup: options.choice("setup", ["active", "passive"] as const) ?? "active",
+    setup: options.choice("setup", ["active", "passive"] as const),
     ptime: options.choice("ptime", [10, 20, 30, 40, 50, 60]),
     opus: {
       bitrate: opus.integer("bitrate", 6000, 128000),
@@ -67,6 +67,7 @@ export function checkOffer(value: unknown, settings: Settings): OfferOptions {
   const options = Fields.of(value, "options");
   return {
     icerestart: options.boolean("icerestart"),
+    rekey: options.boolean("rekey"),
     direction: options.choice("direction", DIRECTIONS),
     profile: profileOf(options, settings),
   };

@@ -17,7 +17,7 @@ export interface MediaSessionOptions {
   secure?: boolean;
   /** The SDES suites allowed, best first. Default: all, and an answer follows the offer's order. */
   suites?: readonly SrtpSuite[];
-  /** Our DTLS role where an offer leaves the choice to us. Default `active`. */
+  /** Our DTLS role where an offer leaves the choice to us. Default `active`, or `passive` if the peer may be behind NAT. */
   setup?: "active" | "passive";
   /** The packet time that we ask for, and send unless the peer asks for another: 10 to 60, in tens. */
   ptime?: number;
@@ -34,6 +34,8 @@ export interface MediaSessionOptions {
 export interface OfferOptions {
   /** Offer new ICE credentials. Ignored on a call without ICE. */
   icerestart?: boolean;
+  /** Offer a new SDES key, as when someone else may answer. */
+  rekey?: boolean;
   /** `sendonly` or `inactive` holds, and `sendrecv` resumes. It lasts until another offer changes it. */
   direction?: MediaDirection;
   /** Replaces the session's `profile`, to try another after a refusal. Ignored once something is agreed. */

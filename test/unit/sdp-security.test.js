@@ -312,3 +312,39 @@ describe("SDP with ICE", () => {
     expect(session.agreed.ice).to.equal(false);
   });
 });
+
+describe("SDP when the other party changes", () => {
+  const theirs = (fill) => `a=crypto:1 ${SHA1_80} inline:${keyOf(fill)}`;
+  const offer = (fill, port) => phoneSdp({ protocol: "RTP/SAVP", lines: [theirs(fill)], port });
+
+  it("answers with a new key only if both the peer's key and its address are new", () => {
+    const { session } = notedSession();
+    const offers = [offer(1, 4000), offer(2, 4000), offer(2, 4002), offer(3, 4004)];
+    const [first, ...later] = offers.map((text) => cryptoOf(session.answer(text))[0]);
+    expect(later.map((line) => line === first)).to.deep.equal([true, true, false]);
+  });
+
+  it("offers a new key on request", () => {
+    const { answer, session } = answered(offer(1, 4000));
+    expect(cryptoOf(session.offer())).to.deep.equal(cryptoOf(answer));
+    expect(cryptoOf(session.offer({ rekey: true })))
+      .to.have.length(1)
+      .and.not.deep.equal(cryptoOf(answer));
+  });
+
+  it("shakes hands again for a second fork with the same certificate", () => {
+    const noted = notedSession({ profile: "webrtc" });
+    noted.session.offer();
+    const ids = ["Fr4g", "Fr4g", "F0rk"].map((ufrag) => {
+      noted.session.accept(browserSdp({ ufrag, setup: "active" }));
+      return noted.channel.last("remote").dtls.id;
+    });
+    expect(ids.map((id) => id === ids[0])).to.deep.equal([true, true, false]);
+  });
+
+  it("lets a DTLS phone at a private address speak first", () => {
+    const roleFor = (address) =>
+      answered(dtls([FINGERPRINT, "a=setup:actpass"], { address })).remote.dtls.mode;
+    expect(["192.168.1.20", "192.0.2.1"].map(roleFor)).to.deep.equal(["passive", "active"]);
+  });
+});

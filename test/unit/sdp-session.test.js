@@ -1,6 +1,5 @@
 const { expect } = require("chai");
 const { MediaSession } = require("rtpmesh/sdp");
-const sinon = require("sinon");
 
 const samples = require("../support/sdp-samples");
 
@@ -53,47 +52,17 @@ describe("SDP hold", () => {
     expectLines(answered(phoneSdp({ lines: "a=sendonly" })).session.offer(), "a=sendrecv");
   });
 
-  describe("by a peer that may send nothing", () => {
-    let clock, channel, session, count;
-    const listensAfter = async (ms) => {
-      await clock.tickAsync(ms);
-      return channel.last("direction").recv;
-    };
+  it("listens to a peer that may send nothing, without letting the idle timeout end the call", () => {
+    const { channel, session } = answered(phoneSdp({ lines: "a=sendonly" }));
+    expect(channel.last("direction")).to.deep.equal({ send: false, recv: true });
+    session.answer(phoneSdp());
+    expect(channel.all("configure")).to.deep.equal([{ hold: true }, { hold: false }]);
+  });
 
-    beforeEach(() => {
-      clock = sinon.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
-      ({ channel, session } = answered(phoneSdp({ lines: "a=sendonly" })));
-      count = 0;
-      channel.stats = async () => ({ in: { count } });
-    });
-    afterEach(() => clock.restore());
-
-    it("listens only while packets come, so that the idle timeout cannot end the call", async () => {
-      for (; count < 20; count++) expect(await listensAfter(1000)).to.equal(true);
-      expect(await listensAfter(6000)).to.equal(false);
-      count++;
-      expect(await listensAfter(2000)).to.equal(true);
-    });
-
-    it("does not listen if the node has no figures", async () => {
-      channel.stats = () => Promise.reject(new Error("no stats"));
-      expect(await listensAfter(2000)).to.equal(false);
-    });
-
-    it("leaves the channel alone once resumed, even if figures were on their way", async () => {
-      let deliver;
-      channel.stats = () => new Promise((_, reject) => (deliver = reject));
-      await clock.tickAsync(2000);
-      session.answer(phoneSdp());
-      deliver(new Error("late"));
-      expect(await listensAfter(60_000)).to.equal(true);
-      expect([clock.countTimers(), channel.em.listenerCount("close")]).to.deep.equal([0, 0]);
-    });
-
-    it("leaves no timer once closed", () => {
-      channel.em.emit("close");
-      expect(clock.countTimers()).to.equal(0);
-    });
+  it("does not listen to such a peer on a node that has no other way to hold", () => {
+    const { channel } = answered(phoneSdp({ lines: "a=sendonly" }), {}, { iceufrag: undefined });
+    expect(channel.last("direction")).to.deep.equal({ send: false, recv: false });
+    expect(channel.all("configure")).to.be.empty;
   });
 });
 

@@ -22,6 +22,11 @@ pub struct Datagrams {
 }
 
 impl Datagrams {
+    /// With room for the few datagrams, such as reports, that come on top of a quiet worker's usual batch.
+    pub fn prepared() -> Self {
+        Self { entries: Vec::with_capacity(64), bytes: vec![0; 16 * MAX_DATAGRAM] }
+    }
+
     pub fn len(&self) -> usize {
         self.entries.len()
     }

@@ -341,5 +341,9 @@ impl Engine {
 
 fn checked(mut remote: Remote, bound: IpAddr) -> Result<Remote, Error> {
     remote.address.set_ip(remote.address.ip().to_canonical());
+    // With ICE, nothing is sent to the signalled address.
+    if remote.ice.as_ref().is_some_and(|ice| ice.peer_ufrag.is_some()) {
+        return Ok(remote);
+    }
     check_reachable(bound, remote.address.ip()).map(|()| remote)
 }

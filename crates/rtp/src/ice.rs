@@ -2,6 +2,8 @@
 
 use std::net::SocketAddr;
 
+use ring::digest::{Digest, SHA256, digest};
+
 use crate::stun::Request;
 use crate::{Micros, SECOND};
 
@@ -31,6 +33,8 @@ struct Candidate {
     /// Whether it was checked since the last restart, whether it was nominated, and its priority.
     rank: (bool, bool, u32),
     heard: Micros,
+    /// Of the ufrag that it gave as its own. Every fork of an offer knows our password.
+    ufrag: Digest,
 }
 
 /// The addresses that have passed a check on one of our ports. The selected one comes first.
@@ -69,6 +73,12 @@ impl Agent {
         } else if restarts {
             self.previous = Some(Box::new(old));
             self.rtp.0.iter_mut().chain(&mut self.rtcp.0).for_each(|candidate| candidate.rank.0 = false);
+        } else if let Some(answerer) = &self.current.peer_ufrag {
+            let answerer = digest(&SHA256, answerer.as_bytes());
+            for component in [&mut self.rtp, &mut self.rtcp] {
+                component.0.retain(|candidate| candidate.ufrag.as_ref() == answerer.as_ref());
+                component.0.sort_by_key(|candidate| std::cmp::Reverse(candidate.rank));
+            }
         }
     }
 
@@ -102,6 +112,10 @@ impl Agent {
             address: from,
             rank: (true, request.nominates, request.priority),
             heard: now,
+            ufrag: digest(
+                &SHA256,
+                request.username.splitn(2, |&byte| byte == b':').last().unwrap_or_default(),
+            ),
         });
         if request.nominates {
             self.previous = None;
@@ -141,6 +155,11 @@ impl Component {
             self.0.swap(0, at);
         }
         true
+    }
+
+    /// Notes that the peer has been heard on the other port.
+    pub fn renew(&mut self, now: Micros) {
+        self.0.iter_mut().take(1).for_each(|selected| selected.heard = now);
     }
 
     fn pass(&mut self, mut candidate: Candidate) {

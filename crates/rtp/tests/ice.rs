@@ -100,6 +100,14 @@ fn a_restart_keeps_the_old_path_until_a_nomination() {
 }
 
 #[test]
+fn a_fork_that_did_not_answer_is_forgotten() {
+    let mut agent = Agent::new(credentials("ours"));
+    assert!(check(&mut agent, "ours:loser", 9, true, 0) && check(&mut agent, "ours:peer", 3, true, 0));
+    agent.signal(credentials("ours"), Some("peer".into()));
+    assert_eq!((agent.rtp.selected(0), agent.rtp.has_passed(address(9))), (Some(address(3)), false));
+}
+
+#[test]
 fn many_addresses_do_not_push_out_the_selected_one() {
     let mut agent = agent();
     check(&mut agent, "ours:peer", 1, true, 0);

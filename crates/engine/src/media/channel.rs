@@ -320,7 +320,8 @@ impl Channel {
     pub(super) fn sweep(&mut self, cx: &mut Context) -> bool {
         self.transport.advance(&self.stats, cx);
         self.report_if_due(cx);
-        self.trunk.is_none() && self.inbound.idle.expired(cx.now)
+        // A handshake has a limit of its own, and says why it failed.
+        self.trunk.is_none() && !self.transport.is_handshaking() && self.inbound.idle.expired(cx.now)
     }
 
     /// Reports the end of all that was running, and then of the channel.

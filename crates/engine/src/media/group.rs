@@ -77,7 +77,7 @@ impl Group {
         let kind = Kind::of(datagram.bytes, member.formats.dtmf_type);
         match kind {
             Kind::Stun => transport.path.answer_check(datagram, cx.now, &mut cx.outbox),
-            Kind::Dtls if on_rtp_port => transport.handle_dtls(datagram),
+            Kind::Dtls if on_rtp_port => transport.handle_dtls(datagram, cx.now),
             Kind::Rtcp => {}
             _ if !on_rtp_port => return,
             Kind::Unknown => return member.stats.malformed.add(1),

@@ -88,7 +88,7 @@ impl Context {
         Self {
             now,
             subject: ChannelId::default(),
-            outbox: Datagrams::default(),
+            outbox: Datagrams::prepared(),
             notices: Vec::new(),
             frames: Vec::new(),
             scratch,

@@ -165,11 +165,12 @@ impl Association {
     /// What is to be sent.
     pub fn take_datagrams(&mut self) -> Vec<Vec<u8>> {
         let (mut records, mut chunk, _in_use) = (Vec::new(), [0; 2048], openssl::enter());
-        // SAFETY: the buffer is alive, and the chunk is as long as is said.
-        while let length @ 1.. =
-            unsafe { (self.ssl.BIO_read)(self.output, chunk.as_mut_ptr(), chunk.len() as c_int) }
-        {
-            records.extend_from_slice(&chunk[..length as usize]);
+        loop {
+            // SAFETY: the buffer is alive, and the chunk is as long as is said.
+            let length =
+                unsafe { (self.ssl.BIO_read)(self.output, chunk.as_mut_ptr(), chunk.len() as c_int) };
+            let Ok(length @ 1..) = usize::try_from(length) else { break };
+            records.extend_from_slice(&chunk[..length]);
         }
         into_datagrams(&records)
     }

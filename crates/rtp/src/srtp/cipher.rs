@@ -1,5 +1,8 @@
 //! Session keys, and what they do to one packet.
 
+// Nothing is boxed, because each report makes a cipher for itself and must not allocate.
+#![allow(clippy::large_enum_variant)]
+
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
 use aes::{Aes128Enc, Aes256Enc, Block};
 use hmac::{Hmac, Mac};
@@ -42,8 +45,6 @@ pub struct Cipher {
     pub tag_len: usize,
 }
 
-// A report makes a cipher for itself, and must not allocate.
-#[allow(clippy::large_enum_variant)]
 enum Mode {
     Counter(Aes, Hmac<Sha1>),
     Galois(LessSafeKey),

@@ -91,6 +91,11 @@ impl MasterKey {
         self.suite
     }
 
+    /// Suites that differ only in their tags make the same key stream from one secret.
+    pub fn shares_secret_with(&self, other: &Self) -> bool {
+        self.bytes == other.bytes
+    }
+
     fn key_and_salt(&self) -> (&[u8], &[u8]) {
         self.bytes[..self.suite.key_len() + self.suite.salt_len()].split_at(self.suite.key_len())
     }

@@ -48,6 +48,11 @@ impl Opener {
         self
     }
 
+    /// Carries on under a key that shares its secret.
+    pub fn resume(self, key: &MasterKey) -> Self {
+        Self { key: *key, rtp: Cipher::derive(key, Protocol::Rtp), ..self }
+    }
+
     pub fn key(&self) -> &MasterKey {
         &self.key
     }

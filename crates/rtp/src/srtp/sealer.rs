@@ -17,6 +17,11 @@ impl Sealer {
         Self { key: *key, rtp: Cipher::derive(key, Protocol::Rtp), window: Window::default(), reports: 0 }
     }
 
+    /// Carries on under a key that shares its secret.
+    pub fn resume(self, key: &MasterKey) -> Self {
+        Self { window: self.window, reports: self.reports, ..Self::new(key) }
+    }
+
     pub fn key(&self) -> &MasterKey {
         &self.key
     }

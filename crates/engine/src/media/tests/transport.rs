@@ -1,12 +1,10 @@
-#[path = "../../../../rtp/tests/support/check.rs"]
-mod check;
-
 use rtpmesh_dsp::Codec::Pcmu;
 use rtpmesh_rtp::rtcp::Report;
 use rtpmesh_rtp::{MS, Micros, SECOND};
 
 use super::rig::{Rig, address, remote};
 use crate::command::Command;
+use crate::media::transport::tests::check;
 use crate::{
     Credentials, Direction, DtlsSetup, Event, Fingerprint, IceSetup, Keying, Remote, Role, Security,
 };

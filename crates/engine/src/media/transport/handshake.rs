@@ -18,6 +18,8 @@ const PROMPT: Micros = 100 * MS;
 /// After success, a peer that missed our last flight may ask again for this long.
 const LINGER: Micros = 30 * SECOND;
 const MAX_EARLY: usize = 8;
+/// An older hello may be from an attempt that was given up. One that was not is sent again.
+const EARLY_LIFE: Micros = 2 * SECOND;
 
 pub struct Handshake {
     handshakes: Handshakes,
@@ -63,7 +65,7 @@ impl Handshake {
                 Party::Stranger(from)
             }
             _ if path.knows(from) => Party::Peer,
-            _ if self.role == Role::Server && self.is_pending() && !path.requires_ice() => {
+            _ if self.role == Role::Server && self.is_pending() && path.may_hide(from) => {
                 Party::Stranger(from)
             }
             _ => return,
@@ -131,21 +133,22 @@ impl Handshake {
 
 /// ClientHellos that came before signalling said what to expect. A fast answerer's always does.
 #[derive(Default)]
-pub struct EarlyHellos(Vec<(SocketAddr, Vec<u8>)>);
+pub struct EarlyHellos(Vec<(SocketAddr, Vec<u8>, Micros)>);
 
 impl EarlyHellos {
-    pub fn keep(&mut self, from: SocketAddr, datagram: &[u8]) {
+    pub fn keep(&mut self, from: SocketAddr, datagram: &[u8], now: Micros) {
         const FRAGMENT_OFFSET: std::ops::Range<usize> = 19..22;
         if datagram.get(FRAGMENT_OFFSET) == Some(&[0; 3]) {
-            self.0.retain(|&(source, _)| source != from);
+            self.0.retain(|&(source, ..)| source != from);
         }
         if self.0.len() == MAX_EARLY {
             self.0.remove(0);
         }
-        self.0.push((from, datagram.to_vec()));
+        self.0.push((from, datagram.to_vec(), now));
     }
 
-    pub fn take(&mut self) -> Vec<(SocketAddr, Vec<u8>)> {
-        std::mem::take(&mut self.0)
+    pub fn take(&mut self, now: Micros) -> Vec<(SocketAddr, Vec<u8>)> {
+        let fresh = std::mem::take(&mut self.0).into_iter().filter(|&(.., kept)| now - kept < EARLY_LIFE);
+        fresh.map(|(from, hello, _)| (from, hello)).collect()
     }
 }

@@ -41,13 +41,16 @@ impl Keyring {
         {
             return;
         }
-        let overlaps = self.current.as_ref().is_some_and(|(_, opener)| opener.key() != receive);
+        let overlaps =
+            self.current.as_ref().is_some_and(|(_, opener)| !opener.key().shares_secret_with(receive));
         self.clear();
-        let sealer = take(&mut self.retired_sealers, |sealer| sealer.key() == send);
-        let opener = take(&mut self.retired_openers, |opener| opener.key() == receive).unwrap_or_else(|| {
-            self.retired_openers.last().into_iter().fold(Opener::new(receive), Opener::after)
-        });
-        self.current = Some((sealer.unwrap_or_else(|| Sealer::new(send)), opener));
+        let sealer = take(&mut self.retired_sealers, |sealer| sealer.key().shares_secret_with(send));
+        let opener = match take(&mut self.retired_openers, |opener| opener.key().shares_secret_with(receive))
+        {
+            Some(opener) => opener.resume(receive),
+            None => self.retired_openers.last().into_iter().fold(Opener::new(receive), Opener::after),
+        };
+        self.current = Some((sealer.map_or_else(|| Sealer::new(send), |sealer| sealer.resume(send)), opener));
         self.overlap_ends = if overlaps { now + OVERLAP } else { 0 };
     }
 

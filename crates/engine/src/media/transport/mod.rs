@@ -3,6 +3,8 @@
 mod handshake;
 mod keyring;
 mod path;
+#[cfg(test)]
+pub(super) mod tests;
 
 use std::net::SocketAddr;
 
@@ -71,7 +73,7 @@ impl Transport {
         self.keyring.iter_mut().for_each(|keyring| keyring.clear());
         let Keying::Dtls(setup) = keying else { return self.enter(Security::Plain, stats) };
         let mut handshake = Box::new(Handshake::new(setup, now));
-        for (from, hello) in self.early.take().iter().filter(|_| setup.role == Role::Server) {
+        for (from, hello) in self.early.take(now).iter().filter(|_| setup.role == Role::Server) {
             handshake.receive(*from, hello, &self.path);
         }
         (self.dtls, self.handshake) = (Some(Box::new(setup.clone())), Some(handshake));
@@ -115,10 +117,10 @@ impl Transport {
         None
     }
 
-    pub fn handle_dtls(&mut self, Datagram { peer, bytes, .. }: Datagram) {
+    pub fn handle_dtls(&mut self, Datagram { peer, bytes, .. }: Datagram, now: Micros) {
         match &mut self.handshake {
             Some(handshake) => handshake.receive(peer, bytes, &self.path),
-            None if is_client_hello(bytes) => self.early.keep(peer, bytes),
+            None if is_client_hello(bytes) => self.early.keep(peer, bytes, now),
             None => {}
         }
     }

@@ -1,20 +1,23 @@
 //! Where the peer is: what signalling said, what its packets show, and what ICE or SRTP has proved.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use rtpmesh_rtp::ice::{Agent, Credentials};
-use rtpmesh_rtp::{Latch, Micros, SECOND};
+use rtpmesh_rtp::{Latch, MS, Micros, SECOND};
 
 use crate::Remote;
 use crate::datagrams::{Datagram, Datagrams};
 
 /// How long a proven address must be quiet before plain RTP from a stranger may take its place.
 const QUIET: Micros = 2 * SECOND;
+const STRAGGLER_QUIET: Micros = 500 * MS;
 
 pub struct Path {
     latch: Latch,
     /// Unless ICE is required: the source of the latest proof, and when it was last heard.
     proven: Option<(SocketAddr, Micros)>,
+    /// The address that signalling last took the call from, and when.
+    replaced: Option<(SocketAddr, Micros)>,
     ice: Agent,
     rtcp_mux: bool,
     rtcp_port: Option<u16>,
@@ -24,8 +27,8 @@ pub struct Path {
 
 impl Path {
     pub fn new(credentials: Credentials) -> Self {
-        let (latch, proven, rtcp_mux, rtcp_port, rtcp_source) = Default::default();
-        Self { latch, proven, ice: Agent::new(credentials), rtcp_mux, rtcp_port, rtcp_source }
+        let (latch, proven, replaced, rtcp_mux, rtcp_port, rtcp_source) = Default::default();
+        Self { latch, proven, replaced, ice: Agent::new(credentials), rtcp_mux, rtcp_port, rtcp_source }
     }
 
     /// With `same_party`, an address that has passed a check is worth more than a newly signalled one.
@@ -38,7 +41,7 @@ impl Path {
             self.ice.signal(ice.local.clone(), ice.peer_ufrag.clone());
         }
         if !self.ice.is_required() && (had_ice || (moved && !(same_party && checked))) {
-            self.proven = None;
+            self.replaced = self.proven.take().map(|(address, _)| (address, now));
             self.ice.forget();
         }
         if moved || self.rtcp_port != remote.rtcp_port {
@@ -51,10 +54,32 @@ impl Path {
     pub fn destination(&self, secure: bool, now: Micros) -> Option<SocketAddr> {
         match self.proven {
             _ if self.ice.is_required() => self.ice.rtp.selected(now),
-            Some((address, _)) => Some(address),
-            None if secure => self.latch.signalled().filter(|address| !address.ip().is_unspecified()),
-            None => self.latch.destination(now),
+            Some((address, heard)) if !self.is_straggler(address, heard, now) => Some(address),
+            _ if secure => self.latch.signalled().filter(|address| !address.ip().is_unspecified()),
+            _ => self.latch.destination(now),
         }
+    }
+
+    /// A packet that was on its way when the call moved must not draw our audio back for good.
+    fn is_straggler(&self, address: SocketAddr, heard: Micros, now: Micros) -> bool {
+        now - heard >= STRAGGLER_QUIET
+            && self.replaced.is_some_and(|(old, at)| old == address && heard < at + QUIET)
+    }
+
+    /// Whether the peer could be at an address that nothing vouches for. Another call through a host with the
+    /// peer's certificate could otherwise take its place (RFC 8844).
+    pub fn may_hide(&self, address: SocketAddr) -> bool {
+        let is_private = |ip: IpAddr| match ip {
+            IpAddr::V4(ip) => {
+                ip.is_private()
+                    || ip.is_link_local()
+                    || matches!(ip.octets(), [100, 64..=127, ..] | [192, 0, 0, _])
+            }
+            IpAddr::V6(ip) => ip.is_unique_local(),
+        };
+        let signalled =
+            self.latch.signalled().map(|signalled| signalled.ip()).filter(|_| !self.ice.is_required());
+        signalled.is_some_and(|ip| ip == address.ip() || ip.is_unspecified() || is_private(ip))
     }
 
     /// Whether reports leave from the RTCP port, and where they go.
@@ -111,7 +136,7 @@ impl Path {
     /// stream says where the peer is.
     pub fn prove(&mut self, from: SocketAddr, on_rtcp_port: bool, newest: bool, now: Micros) {
         if on_rtcp_port {
-            self.ice.rtcp.hear(from, newest, now);
+            self.hear_rtcp(from, newest, now);
             self.rtcp_source = if newest { Some(from) } else { self.rtcp_source };
         } else {
             self.ice.rtp.hear(from, newest, now);
@@ -135,13 +160,21 @@ impl Path {
 
     /// Whether a plain report is the peer's. To the RTCP port, any port of the peer's host will do.
     pub fn admit_rtcp(&mut self, from: SocketAddr, on_rtcp_port: bool, now: Micros) -> bool {
-        let component = if on_rtcp_port { &mut self.ice.rtcp } else { &mut self.ice.rtp };
-        if component.hear(from, false, now) {
+        if if on_rtcp_port { self.hear_rtcp(from, false, now) } else { self.ice.rtp.hear(from, false, now) } {
             return true;
         }
         let peers = [self.destination(false, now), self.latch.signalled()];
         let matches = |peer: SocketAddr| peer == from || (on_rtcp_port && peer.ip() == from.ip());
         !self.ice.is_required() && peers.into_iter().flatten().any(matches)
+    }
+
+    /// A held phone may send nothing but reports, so they renew the consent for its RTP.
+    fn hear_rtcp(&mut self, from: SocketAddr, selects: bool, now: Micros) -> bool {
+        let passed = self.ice.rtcp.hear(from, selects, now);
+        if passed {
+            self.ice.rtp.renew(now);
+        }
+        passed
     }
 
     /// Notes where a plain report about our own stream came from.
