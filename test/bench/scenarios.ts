@@ -5,7 +5,7 @@ export type Codec = keyof typeof PAYLOAD_TYPES;
 
 /**
  * Both programs encode mono with a variable bitrate. The rest is what rtpengine 10.5 asks of libopus through
- * FFmpeg; only its bitrate can be chosen. It raises PCMU to 48 kHz first, and we do not.
+ * FFmpeg; only its bitrate can be chosen. It raises PCMU to 48 kHz first, and we to 16 kHz.
  */
 export const OPUS = { bitrate: 32_000, complexity: 10, fec: false } as const;
 

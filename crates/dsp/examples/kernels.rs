@@ -34,7 +34,7 @@ fn main() {
         });
     }
     let mut encoder = Encoder::new(Codec::Opus);
-    time("Opus encode, 8 kHz", |i| encoder.encode_at(8000, frame(i, 160), black_box(&mut bytes)));
+    time("Opus encode, 16 kHz", |i| encoder.encode_at(16000, frame(i, 320), black_box(&mut bytes)));
     for codec in [Codec::Ilbc20, Codec::Opus] {
         let (mut encoder, len) = (Encoder::new(codec), codec.sample_rate() as usize / 50);
         let mut packets = vec![([0u8; 400], 0); FRAMES];

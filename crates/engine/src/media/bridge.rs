@@ -23,6 +23,10 @@ const LONGEST_PACKET: Micros = 186 * MS;
 const BURST: Micros = 12 * SECOND;
 const COSTLY_BURST: Micros = 2 * SECOND;
 
+/// Opus costs less at a lower rate, and gains nothing from one above the source's. But at 8 kHz it loses up to
+/// 2.5 dB of some steady tones.
+const LOWEST_OPUS_RATE: u32 = 16_000;
+
 /// Converts a payload without decoding it.
 type ByteForByte = fn(&[u8], &mut [u8]);
 
@@ -139,8 +143,10 @@ fn forward_audio(
         transcoder.recut = Some(Recut::new(route.formats));
         cx.unsettled = true;
     }
-    // Opus would only throw away what raising the rate had added.
-    let rate = if to == Codec::Opus && transcoder.recut.is_none() { codec } else { to }.sample_rate();
+    let rate = match to {
+        Codec::Opus if transcoder.recut.is_none() => codec.sample_rate().max(LOWEST_OPUS_RATE),
+        _ => to.sample_rate(),
+    };
     if transcoder.decoding.rate() != rate {
         transcoder.decoding = Decoding::new(rate);
     }
