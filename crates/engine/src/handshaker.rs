@@ -54,11 +54,7 @@ static JOBS: LazyLock<Sender<Job>> = LazyLock::new(|| {
         // On Linux this lowers the one thread's priority, so that audio comes first on a busy core.
         #[cfg(target_os = "linux")]
         let _ = rustix::process::nice(5);
-        for (desk, party, datagram) in jobs {
-            desk.handle(party, &datagram);
-            // Priority alone would let it keep a shared core for its whole time slice.
-            thread::yield_now();
-        }
+        jobs.iter().for_each(|(desk, party, datagram)| desk.handle(party, &datagram));
     };
     // Without the thread, each handshake ends in its timeout.
     drop(thread::Builder::new().name("rtpmesh-dtls".into()).spawn(body));

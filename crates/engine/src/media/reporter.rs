@@ -42,7 +42,10 @@ impl Reporter {
 
 impl Channel {
     pub(super) fn report_if_due(&mut self, cx: &mut Context) {
-        if cx.now >= self.reporter.due && self.report(false, cx) {
+        if self.transport.is_handshaking() {
+            // The peer may get its keys a little after we get ours.
+            self.reporter.due = self.reporter.due.max(cx.now + INTERVAL.start);
+        } else if cx.now >= self.reporter.due && self.report(false, cx) {
             self.reporter.schedule(INTERVAL, cx.now);
         }
     }
