@@ -3,7 +3,7 @@
 import { type Socket, createSocket } from "node:dgram";
 import { on, once } from "node:events";
 
-import { HOST } from "./program";
+import { HOST, PORTS } from "./program";
 
 interface Reply {
   result: string;
@@ -18,21 +18,17 @@ async function bound(): Promise<Socket> {
 }
 
 export class NgClient {
-  /** A port that was free a moment ago, for the server to listen on. */
-  readonly serverPort: number;
+  /** Below the ports that Linux hands out, so that none of the generator's sockets can take it. */
+  readonly serverPort = PORTS.start - 1;
   readonly #socket: Socket;
   #cookie = 0;
 
-  private constructor(socket: Socket, serverPort: number) {
+  private constructor(socket: Socket) {
     this.#socket = socket;
-    this.serverPort = serverPort;
   }
 
   static async create(): Promise<NgClient> {
-    const [socket, placeholder] = await Promise.all([bound(), bound()]);
-    const { port } = placeholder.address();
-    await once(placeholder.close(), "close");
-    return new NgClient(socket, port);
+    return new NgClient(await bound());
   }
 
   async request(command: object, timeoutMs = 5000): Promise<Reply> {
