@@ -86,7 +86,9 @@ function useFleet(count, { bind, privateaddress } = {}) {
     await cleanUp();
     await expectInUse(nodes, Array(count).fill(0));
   });
-  after(async () => {
+  after(async function () {
+    // How soon a killed process is gone is up to the machine, and is not what these suites test.
+    this.timeout(120_000);
     await projectrtp.shutdown();
     await Promise.all(nodes.map((node) => node.kill()));
   });
