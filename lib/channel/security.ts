@@ -7,7 +7,7 @@ import type { NativeDtls, NativeKeys, NativeSecurity } from "./native.js";
 import type { SrtpKey, SrtpSuite } from "./security-types.js";
 
 /** The bytes of master key and salt. */
-const KEY_BYTES: Record<SrtpSuite, number> = {
+export const KEY_BYTES: Record<SrtpSuite, number> = {
   AEAD_AES_256_GCM: 44,
   AEAD_AES_128_GCM: 28,
   AES_256_CM_HMAC_SHA1_80: 46,
@@ -18,7 +18,7 @@ const KEY_BYTES: Record<SrtpSuite, number> = {
 const DEFAULT_SUITE: SrtpSuite = "AES_CM_128_HMAC_SHA1_80";
 /** RFC 4568 §9.2: the key, a lifetime, and an MKI with its length. */
 const KEY_PARAMETER = /^(?:inline:)?([a-z\d+/]+)={0,2}(?:\|(?:2\^)?\d+)?(?:\|\d+:(\d{1,3}))?$/i;
-const MAX_MKI_BYTES = 128;
+export const MAX_MKI_BYTES = 128;
 const HASH_BYTES: Partial<Record<string, number>> = {
   "sha-1": 20,
   "sha-256": 32,
@@ -31,6 +31,10 @@ const MAX_TOKEN = 256;
 export interface Security extends Readonly<NativeSecurity> {
   /** The SDES key that we send with, once there is a peer's to go with it. */
   readonly ownKey: SrtpKey | undefined;
+}
+
+export function newKey(suite: SrtpSuite): string {
+  return randomBytes(KEY_BYTES[suite]).toString("base64");
 }
 
 export function isSuite(value: unknown): value is SrtpSuite {
@@ -98,7 +102,7 @@ function readOwnKey(srtp: Fields, keyIsRequired = false): SrtpKey {
     return { suite, key: receive.toString("base64") };
   }
   const suite = readSuite(srtp, DEFAULT_SUITE);
-  return { suite, key: randomBytes(KEY_BYTES[suite]).toString("base64") };
+  return { suite, key: newKey(suite) };
 }
 
 function readKey(srtp: Fields, defaultSuite?: SrtpSuite): PeerKey {

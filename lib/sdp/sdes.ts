@@ -1,8 +1,7 @@
 // Keys in the description itself: `a=crypto` (RFC 4568).
 
-import { randomBytes } from "node:crypto";
-
 import type { SrtpKey, SrtpSuite } from "../channel/security-types.js";
+import { KEY_BYTES, MAX_MKI_BYTES, newKey } from "../channel/security.js";
 import { unacceptable } from "./error.js";
 import { words } from "./line.js";
 import { endpointOf, type Path } from "./path.js";
@@ -20,22 +19,12 @@ export interface Sdes {
   endpoint?: string;
 }
 
-/** The length of master key and salt together. */
-const KEY_BYTES: Record<SrtpSuite, number> = {
-  AEAD_AES_256_GCM: 44,
-  AEAD_AES_128_GCM: 28,
-  AES_256_CM_HMAC_SHA1_80: 46,
-  AES_256_CM_HMAC_SHA1_32: 46,
-  AES_CM_128_HMAC_SHA1_80: 30,
-  AES_CM_128_HMAC_SHA1_32: 30,
-};
 export const SUITES = Object.keys(KEY_BYTES) as SrtpSuite[];
 
 /** One key, with an optional lifetime and MKI. */
 const INLINE = /^inline:([a-z\d+/]+)={0,2}(?:\|(?:2\^)?\d*)?(?:\|(\d{1,15}):(\d{1,3}))?$/i;
 /** Any other session parameter changes the protection, or is unknown, and so rules its line out (§6.3.7). */
 const HARMLESS = /^(-.*|WSH=\d+|KDR=0|FEC_ORDER=FEC_SRTP)$/i;
-const MAX_MKI_BYTES = 128;
 
 export function offerSdes({ suites, ranked }: Settings): Crypto[] {
   // The suites that few peers have are left out, to keep an INVITE within one datagram.
@@ -105,8 +94,4 @@ function readKey(text: string, length: number): string | undefined {
   return size >= 1 && size <= MAX_MKI_BYTES && value < 256 ** size
     ? `inline:${key}|${value}:${size}`
     : undefined;
-}
-
-function newKey(suite: SrtpSuite): string {
-  return randomBytes(KEY_BYTES[suite]).toString("base64");
 }
